@@ -1,0 +1,125 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"time"
+
+	"github.com/spf13/cobra"
+	"golang.org/x/term"
+
+	"github.com/etarelay/etarelay/patches"
+)
+
+func newBuildCommand() *cobra.Command {
+	var out, source string
+	var race bool
+	cmd := &cobra.Command{
+		Use:   "build",
+		Short: "Build the patched btcd and btcctl",
+		Long: `Build downloads btcd, checks its hash, adds the plugin and compiles btcd and
+btcctl. It needs only Go. GOOS and GOARCH choose another target. Builds are
+cached in the user's cache folder, or in $ETARELAY_CACHE.`,
+		Example: "  etarelay build -o ./bin\n  etarelay build --source ./btcd-patched",
+		Args:    cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			flags := cmd.Flags()
+			switch {
+			case out == "" || flags.Changed("source") && source == "":
+				return usagef("the folder's name is empty")
+			case source == "":
+				return buildInto(cmd, out, race)
+			case flags.Changed("output") || race:
+				return usagef("--source compiles nothing, so it takes neither --output nor --race")
+			}
+			if err := patches.WriteSource(cmd.Context(), source); err != nil {
+				return err
+			}
+			fmt.Fprintln(cmd.OutOrStdout(), source)
+			return nil
+		},
+	}
+	cmd.Flags().StringVarP(&out, "output", "o", "bin", "write the programs to `DIR`")
+	cmd.Flags().StringVar(&source, "source", "", "write the patched source to the empty folder `DIR` instead of compiling it")
+	cmd.Flags().BoolVar(&race, "race", false, "build with the race detector (needs a C compiler)")
+	return cmd
+}
+
+func buildInto(cmd *cobra.Command, dir string, race bool) error {
+	if err := os.MkdirAll(dir, 0o755); err != nil {
+		return fmt.Errorf("creating the output folder: %w", err)
+	}
+	status := newStatusLine(cmd.ErrOrStderr())
+	programs, err := patches.Build(cmd.Context(), patches.Options{Race: race, Progress: status.show})
+	status.clear()
+	if err != nil {
+		return err
+	}
+	defer programs.Close()
+	for _, program := range []string{programs.Btcd, programs.Btcctl} {
+		target := filepath.Join(dir, filepath.Base(program))
+		if err := install(program, target); err != nil {
+			return fmt.Errorf("writing %s: %w", target, err)
+		}
+		fmt.Fprintln(cmd.OutOrStdout(), target)
+	}
+	return nil
+}
+
+// install replaces target by a rename, which works while the old program runs
+// and never leaves half a program.
+func install(program, target string) error {
+	data, err := os.ReadFile(program)
+	if err != nil {
+		return err
+	}
+	tmp, err := os.CreateTemp(filepath.Dir(target), ".etarelay-")
+	if err != nil {
+		return err
+	}
+	defer os.Remove(tmp.Name())
+	_, err = tmp.Write(data)
+	if err := errors.Join(err, tmp.Chmod(0o755), tmp.Close()); err != nil {
+		return err
+	}
+	return os.Rename(tmp.Name(), target)
+}
+
+// statusLine shows the current step of a job whose length is unknown. On a
+// terminal it redraws one line; elsewhere it prints a line now and then.
+type statusLine struct {
+	w           io.Writer
+	width       int // zero unless w is a terminal
+	start, last time.Time
+}
+
+func newStatusLine(w io.Writer) *statusLine {
+	s := &statusLine{w: w, start: time.Now()}
+	if f, ok := w.(*os.File); ok {
+		if columns, _, err := term.GetSize(int(f.Fd())); err == nil {
+			s.width = max(columns-1, 0)
+		}
+	}
+	return s
+}
+
+func (s *statusLine) show(step string) {
+	const logEvery = 5 * time.Second
+	line := fmt.Sprintf("[%3.0f s] %s", time.Since(s.start).Seconds(), step)
+	switch {
+	case s.width > 0:
+		fmt.Fprintf(s.w, "\r%-*.*s", s.width, s.width, line)
+	case time.Since(s.last) >= logEvery:
+		fmt.Fprintln(s.w, line)
+		s.last = time.Now()
+	}
+}
+
+func (s *statusLine) clear() {
+	if s.width > 0 {
+		fmt.Fprintf(s.w, "\r%*s\r", s.width, "")
+	}
+}
