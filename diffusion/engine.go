@@ -1,0 +1,143 @@
+package diffusion
+
+import (
+	"bytes"
+	"errors"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/etarelay/etarelay/relay"
+)
+
+// Engine is one node's side of the protocol.
+type Engine struct {
+	cfg    Config
+	peers  peerTable
+	routes routes
+	runs   map[relay.TxID]*run
+
+	// now and out belong to the event in hand.
+	now time.Duration
+	out []relay.Action
+}
+
+var _ relay.Engine = (*Engine)(nil)
+
+// New returns an engine with no peers.
+func New(cfg Config) (*Engine, error) {
+	if err := cfg.Validate(); err != nil {
+		return nil, err
+	}
+	if cfg.Rand == nil || cfg.Model == nil {
+		return nil, errors.New("an engine needs a random source and a model")
+	}
+	return &Engine{cfg: cfg, runs: map[relay.TxID]*run{}}, nil
+}
+
+func (e *Engine) startEvent(now time.Duration) {
+	e.now, e.out = now, e.out[:0]
+}
+
+// PeerUp implements [relay.Engine].
+func (e *Engine) PeerUp(now time.Duration, peer relay.Peer) []relay.Action {
+	e.startEvent(now)
+	e.peers.set(peer)
+	for _, r := range e.orderedRuns() {
+		if r.phase == stranded && e.hasCapablePeer(r) {
+			e.launch(r)
+		}
+	}
+	return e.out
+}
+
+// PeerDown implements [relay.Engine].
+func (e *Engine) PeerDown(now time.Duration, peer relay.PeerID) []relay.Action {
+	e.startEvent(now)
+	e.peers.remove(peer)
+	e.routes.drop(peer)
+	for _, r := range e.orderedRuns() {
+		e.losePeer(r, peer)
+	}
+	return e.out
+}
+
+// Submit implements [relay.Engine].
+func (e *Engine) Submit(now time.Duration, tx relay.TxID) []relay.Action {
+	e.startEvent(now)
+	// A transaction that is under way goes on as it is: a second start would
+	// single this node out.
+	if e.runs[tx] == nil {
+		r := e.newRun(tx)
+		r.own = true
+		e.launch(r)
+	}
+	return e.out
+}
+
+// Receive implements [relay.Engine].
+func (e *Engine) Receive(now time.Duration, from relay.PeerID, msg relay.Message) []relay.Action {
+	e.startEvent(now)
+	if peer, ok := e.peers.get(from); !ok || !peer.Capable {
+		return nil
+	}
+	e.refreshRoutes()
+
+	r := e.runs[msg.Tx]
+	if msg.Kind == relay.Spread && msg.Full {
+		if r == nil {
+			r = e.newRun(msg.Tx)
+		}
+		r.addLink(from)
+	}
+	// Only a peer that has shown the transaction, or was shown it, may speak of
+	// it. Otherwise a bare wtxid would test who holds it.
+	if r == nil || r.link(from) == nil {
+		return nil
+	}
+	switch msg.Kind {
+	case relay.Spread:
+		e.onSpread(r, from)
+	case relay.Token:
+		e.onToken(r, from, msg.Step)
+	case relay.End:
+		e.onEnd(r, from)
+	}
+	return e.out
+}
+
+// Wake implements [relay.Engine].
+func (e *Engine) Wake(now time.Duration, tx relay.TxID) []relay.Action {
+	e.startEvent(now)
+	if r := e.runs[tx]; r != nil && now >= r.deadline {
+		e.onDeadline(r)
+	}
+	return e.out
+}
+
+// Forget implements [relay.Engine].
+func (e *Engine) Forget(tx relay.TxID) { delete(e.runs, tx) }
+
+// Pending implements [relay.Engine].
+func (e *Engine) Pending() int { return len(e.runs) }
+
+// orderedRuns avoids the map's random order, so that a seed fixes the outcome.
+func (e *Engine) orderedRuns() []*run {
+	if len(e.runs) == 0 {
+		return nil
+	}
+	return slices.SortedFunc(maps.Values(e.runs), func(a, b *run) int { return bytes.Compare(a.tx[:], b.tx[:]) })
+}
+
+func (e *Engine) emit(r *run, op relay.Op, peer relay.PeerID, msg relay.Message) {
+	msg.Tx = r.tx
+	e.out = append(e.out, relay.Action{Op: op, Peer: peer, Message: msg})
+}
+
+func (e *Engine) report(r *run, op relay.Op) { e.emit(r, op, 0, relay.Message{}) }
+
+// publish leaves the transaction to the flood.
+func (e *Engine) publish(r *run) {
+	e.report(r, relay.Publish)
+	delete(e.runs, r.tx)
+}

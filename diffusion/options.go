@@ -1,0 +1,121 @@
+package diffusion
+
+import (
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/etarelay/etarelay/estimator"
+	"github.com/etarelay/etarelay/relay"
+)
+
+// Limits on the options.
+const (
+	MaxEta   = 16
+	MaxDepth = 16
+)
+
+// Options select the protocol. Start from [Default] or [Paper]; each addition
+// to the paper is a field of its own, so that it can be measured alone.
+type Options struct {
+	// Eta is η, the number of branches of a tree node.
+	Eta int
+
+	// Depth is d, the last step of the diffusion. Zero takes the model's.
+	Depth int
+
+	// Timeout is how long a node waits for the flood.
+	Timeout Timeout
+
+	// OutboundOnly chooses among outbound peers, because anyone can open
+	// inbound links. A node with no outbound link uses its inbound ones.
+	OutboundOnly bool
+
+	// HandOn is the probability that a node hands a token at t=1 on, unchanged
+	// and unspread. Zero turns the hidden start off.
+	HandOn float64
+
+	// Epoch is the mean time for which the hidden start's routes and coin stay
+	// fixed. Zero draws them afresh for each transaction.
+	Epoch time.Duration
+
+	// BlindRelays picks the hidden start's relays without regard to whether
+	// they are capable, because spies always claim to be.
+	BlindRelays bool
+
+	// InboundShare is the share of predecessors whose hidden-start tokens go on
+	// to an inbound peer, which gives cover to nodes that nobody can dial.
+	InboundShare float64
+
+	// InboundCrowd is how many inbound links per outbound link a node needs
+	// before InboundShare applies.
+	InboundCrowd float64
+
+	// LeafFlood sends an end signal down the tree, so that the leaves start the
+	// flood and not the centre.
+	LeafFlood bool
+
+	// ClosingWaves is the number of levels that the last holder adds to the tree
+	// before the end signal. A fraction is the chance of one more.
+	ClosingWaves float64
+
+	// QuickRecovery makes a holder whose token is lost end its part of the tree
+	// at a short deadline, instead of retransmitting after a time-out.
+	QuickRecovery bool
+}
+
+// Paper returns the profile eta-paper: Algorithms 1 and 2 as published.
+func Paper() Options {
+	return Options{
+		Eta:     3,
+		Timeout: Timeout{Min: Span{Trickles: 1, Latencies: 30}, Mean: Span{Trickles: 0.2, Latencies: 10}},
+	}
+}
+
+// Default returns the profile eta.
+func Default() Options {
+	return Options{
+		Eta:           3,
+		Timeout:       Timeout{Min: Span{Trickles: 0.4, Latencies: 30}, Mean: Span{Trickles: 0.2, Latencies: 10}},
+		OutboundOnly:  true,
+		HandOn:        0.9,
+		Epoch:         10 * time.Minute,
+		BlindRelays:   true,
+		InboundShare:  0.25,
+		InboundCrowd:  3,
+		LeafFlood:     true,
+		QuickRecovery: true,
+	}
+}
+
+// Validate reports the first option that is out of range.
+func (o Options) Validate() error {
+	switch {
+	case o.Eta < 1 || o.Eta > MaxEta:
+		return fmt.Errorf("η must be from 1 to %d, not %d", MaxEta, o.Eta)
+	case o.Depth < 0 || o.Depth > MaxDepth:
+		return fmt.Errorf("the depth must be from 1 to %d, or 0 for the model's, not %d", MaxDepth, o.Depth)
+	case !(o.HandOn >= 0 && o.HandOn < 1):
+		return fmt.Errorf("the hand-on probability must be at least 0 and below 1, not %v", o.HandOn)
+	case !(o.InboundShare >= 0 && o.InboundShare <= 1):
+		return fmt.Errorf("the inbound share must be from 0 to 1, not %v", o.InboundShare)
+	case !(o.ClosingWaves >= 0 && o.ClosingWaves <= MaxDepth):
+		return fmt.Errorf("the closing waves must be from 0 to %d, not %v", MaxDepth, o.ClosingWaves)
+	case o.Epoch < 0:
+		return fmt.Errorf("the epoch must not be negative, as %v is", o.Epoch)
+	case !o.Timeout.valid():
+		return errors.New("the time-out needs a positive minimum and no negative part")
+	}
+	return nil
+}
+
+// Config is everything that an engine needs.
+type Config struct {
+	Options
+	relay.Env
+
+	// Model returns the node's present picture of the network, which gives p_t
+	// and the default depth. Neither goes on the wire, where it would be a
+	// fingerprint of the source.
+	Model func() *estimator.Model
+}

@@ -1,0 +1,106 @@
+package diffusion
+
+import (
+	"slices"
+	"time"
+
+	"github.com/etarelay/etarelay/relay"
+)
+
+// phase is what a node is doing with one transaction, and so what its timer
+// means.
+type phase uint8
+
+const (
+	member   phase = iota // in the tree, waiting for the end or the flood
+	stranded              // the source, waiting for a capable peer
+	hidden                // has handed on the hidden start, waiting for the flood
+	keeping               // holds the token, waiting to send the next wave
+	watching              // has passed the token, waiting for it to finish
+	ended                 // has sent the end signal, waiting for the flood
+)
+
+// maybePeer is a peer or none. No PeerID is reserved to mean none.
+type maybePeer struct {
+	id relay.PeerID
+	ok bool
+}
+
+func some(id relay.PeerID) maybePeer { return maybePeer{id, true} }
+
+func (m maybePeer) is(id relay.PeerID) bool { return m.ok && m.id == id }
+
+// link records that the whole transaction has crossed a link, in either
+// direction.
+type link struct {
+	peer relay.PeerID
+
+	// spread is set once this node has sent a spread on the link.
+	spread bool
+
+	// gaveStart is set once the peer has sent a token at t=1.
+	gaveStart bool
+
+	// gotToken is set once the peer has been passed the token.
+	gotToken bool
+}
+
+// run is one transaction's state at one node.
+type run struct {
+	tx    relay.TxID
+	phase phase
+	own   bool
+	links []link
+
+	// parent is the paper's predecessor. With branches it makes up N_m.
+	parent   maybePeer
+	branches []relay.PeerID
+	chosen   bool
+
+	// cameFrom and wentTo are this node's neighbours in the hidden start.
+	cameFrom, wentTo maybePeer
+
+	// step is t while this node holds the token, and the t that it sent after.
+	step int
+
+	waves, tokens int
+
+	// limit is the time beyond which no message can push the deadline.
+	deadline, limit time.Duration
+}
+
+func (e *Engine) newRun(tx relay.TxID) *run {
+	r := &run{tx: tx}
+	e.setLimit(r)
+	e.runs[tx] = r
+	return r
+}
+
+func (r *run) link(peer relay.PeerID) *link {
+	for i := range r.links {
+		if r.links[i].peer == peer {
+			return &r.links[i]
+		}
+	}
+	return nil
+}
+
+func (r *run) addLink(peer relay.PeerID) *link {
+	if l := r.link(peer); l != nil {
+		return l
+	}
+	r.links = append(r.links, link{peer: peer})
+	return &r.links[len(r.links)-1]
+}
+
+func (r *run) cutBranch(peer relay.PeerID) {
+	r.branches = slices.DeleteFunc(r.branches, func(b relay.PeerID) bool { return b == peer })
+}
+
+// neighbourhood returns N_m, which callers must not change.
+func (r *run) neighbourhood() []relay.PeerID {
+	if !r.parent.ok {
+		return r.branches
+	}
+	return append(slices.Clip(r.branches), r.parent.id)
+}

@@ -1,0 +1,58 @@
+package diffusion
+
+import (
+	"slices"
+
+	"github.com/etarelay/etarelay/relay"
+)
+
+// onSpread is the paper's Algorithm 1: the first spread makes its sender the
+// predecessor, and each later one from there goes on to the branches.
+func (e *Engine) onSpread(r *run, from relay.PeerID) {
+	switch {
+	case r.phase == ended || r.phase == keeping:
+		return
+	case !r.parent.ok && !r.chosen:
+		// A source or a hidden-start holder joins like any other node.
+		r.phase, r.parent = member, some(from)
+	case r.parent.is(from) && r.waves < e.maxWaves():
+		r.waves++
+		e.chooseBranches(r, r.parent)
+		e.sendWave(r, r.branches)
+	default:
+		return
+	}
+	if r.phase == member || !e.cfg.QuickRecovery {
+		e.awaitFlood(r)
+	}
+}
+
+// maxWaves bounds the waves that a node forwards for one transaction. An honest
+// run sends at most two for each step, and then the closing ones.
+func (e *Engine) maxWaves() int {
+	return 2*e.depth() + int(e.cfg.ClosingWaves) + 2
+}
+
+// chooseBranches picks the node's η branches, or as many as it can have. It
+// does so when they are first needed, so that they are peers that are still up.
+func (e *Engine) chooseBranches(r *run, except maybePeer) {
+	if r.chosen {
+		return
+	}
+	r.chosen = true
+	r.branches = append(r.branches, e.draw(e.cfg.Eta, func(p relay.Peer) bool {
+		return e.usable(p, r) && !except.is(p.ID) && !r.parent.is(p.ID) && !slices.Contains(r.branches, p.ID)
+	})...)
+}
+
+func (e *Engine) sendWave(r *run, peers []relay.PeerID) {
+	for _, peer := range peers {
+		e.sendSpread(r, peer)
+	}
+}
+
+func (e *Engine) sendSpread(r *run, peer relay.PeerID) {
+	full := r.link(peer) == nil
+	r.addLink(peer).spread = true
+	e.emit(r, relay.Send, peer, relay.Message{Kind: relay.Spread, Full: full})
+}

@@ -1,0 +1,111 @@
+package diffusion
+
+import (
+	"math"
+	"math/rand/v2"
+	"time"
+
+	"github.com/etarelay/etarelay/relay"
+)
+
+const (
+	never = time.Duration(math.MaxInt64)
+
+	// Peers control their own latency, so it counts only within these bounds.
+	// The lower one also leaves time for validation on a fast network.
+	minLatency = 20 * time.Millisecond
+	maxLatency = time.Second
+
+	// assumedLatency stands in until there is a sample.
+	assumedLatency = 100 * time.Millisecond
+
+	// hardLimit is the longest that messages can put off a time-out, in mean
+	// time-outs since the transaction arrived.
+	hardLimit = 4
+
+	// latenciesPerStep is a lost token's deadline for each step that it has left.
+	latenciesPerStep = 6
+)
+
+// Span is a length of time that scales with the network: so many of the flood's
+// trickle intervals plus so many mean link latencies.
+type Span struct{ Trickles, Latencies float64 }
+
+func (s Span) on(trickle, latency time.Duration) float64 {
+	return s.Trickles*float64(trickle) + s.Latencies*float64(latency)
+}
+
+// Timeout is a minimum plus an exponential wait. The exponential part has no
+// memory, so the source is hardly likelier to fire first than a later holder.
+type Timeout struct{ Min, Mean Span }
+
+// Draw returns one time-out for a node with these peers.
+func (t Timeout) Draw(rng *rand.Rand, trickle time.Duration, peers []relay.Peer) time.Duration {
+	latency := meanLatency(peers)
+	return time.Duration(t.Min.on(trickle, latency) + rng.ExpFloat64()*t.Mean.on(trickle, latency))
+}
+
+func (t Timeout) valid() bool {
+	return min(t.Min.Trickles, t.Min.Latencies, t.Mean.Trickles, t.Mean.Latencies) >= 0 &&
+		t.Min.Trickles+t.Min.Latencies > 0
+}
+
+// meanLatency prefers outbound links, which a spy cannot add at will.
+func meanLatency(peers []relay.Peer) time.Duration {
+	var sum, count [2]time.Duration
+	for _, p := range peers {
+		if p.Latency > 0 {
+			side := 1
+			if p.Outbound {
+				side = 0
+			}
+			sum[side] += min(p.Latency, maxLatency)
+			count[side]++
+		}
+	}
+	for side, n := range count {
+		if n > 0 {
+			return max(sum[side]/n, minLatency)
+		}
+	}
+	return assumedLatency
+}
+
+// sampleLatency returns the latency of one of the node's links.
+func (e *Engine) sampleLatency() time.Duration {
+	drawn := e.drawOne(func(p relay.Peer) bool { return e.eligible(p) && p.Latency > 0 })
+	if !drawn.ok {
+		return assumedLatency
+	}
+	peer, _ := e.peers.get(drawn.id)
+	return min(peer.Latency, maxLatency)
+}
+
+func (e *Engine) drawTimeout() time.Duration {
+	return e.cfg.Timeout.Draw(e.cfg.Rand, e.cfg.Trickle, e.peers.all)
+}
+
+func (e *Engine) setLimit(r *run) {
+	t, latency := e.cfg.Timeout, meanLatency(e.peers.all)
+	r.limit = e.now + time.Duration(hardLimit*(t.Min.on(e.cfg.Trickle, latency)+t.Mean.on(e.cfg.Trickle, latency)))
+}
+
+func (e *Engine) setTimer(r *run, at time.Duration) {
+	r.deadline = at
+	e.out = append(e.out, relay.Action{Op: relay.SetTimer, Message: relay.Message{Tx: r.tx}, At: at})
+}
+
+// extend moves the timer, but never past the hard limit.
+func (e *Engine) extend(r *run, to time.Duration) {
+	e.setTimer(r, max(e.now, min(to, r.limit)))
+}
+
+// awaitFlood starts the time-out afresh.
+func (e *Engine) awaitFlood(r *run) { e.extend(r, e.now+e.drawTimeout()) }
+
+// awaitToken sets the short deadline by which a passed token must have finished
+// its steps and the end signal come back.
+func (e *Engine) awaitToken(r *run) {
+	steps := max(e.depth()-r.step, 0) + 3
+	e.setTimer(r, e.now+time.Duration(steps*latenciesPerStep)*meanLatency(e.peers.all))
+}

@@ -1,0 +1,58 @@
+// Package dandelion holds the baselines: Dandelion (Bojja Venkatakrishnan, Fanti
+// and Viswanath, 2017) and Dandelion++ (Fanti et al., 2018; BIP 156), as engines
+// behind the same interface as diffusion.
+//
+// They get every advantage that eta has. A stem hop is a single full spread, and
+// a relay that does not speak the protocol is handed an ordinary transaction.
+package dandelion
+
+import (
+	"math/rand/v2"
+	"time"
+
+	"github.com/etarelay/etarelay/relay"
+)
+
+// Embargo draws the time after which a stem node fluffs by itself.
+type Embargo func(rng *rand.Rand, trickle time.Duration, peers []relay.Peer) time.Duration
+
+// Options select a variant.
+type Options struct {
+	// Relays is the number of outbound peers that carry the stem in an epoch.
+	Relays int
+
+	// Fluff is the probability that the stem ends at a node.
+	Fluff float64
+
+	// CoinPerEpoch tosses the fluff coin once an epoch, not once a hop.
+	CoinPerEpoch bool
+
+	// Embargo is nil in a variant that has none.
+	Embargo Embargo
+
+	// Epoch is the mean time between new routes.
+	Epoch time.Duration
+}
+
+const epoch = 10 * time.Minute
+
+// Original returns the 2017 design, which has no defence against black holes.
+func Original() Options {
+	return Options{Relays: 1, Fluff: 0.1, Epoch: epoch}
+}
+
+// PlusPlus returns Dandelion++ with the embargo that Firo deploys.
+func PlusPlus() Options {
+	return Options{Relays: 2, Fluff: 0.1, CoinPerEpoch: true, Embargo: exponential(10*time.Second, 20*time.Second), Epoch: epoch}
+}
+
+// Monero returns Dandelion++ with Monero's parameters.
+func Monero() Options {
+	return Options{Relays: 2, Fluff: 0.2, CoinPerEpoch: true, Embargo: exponential(0, 39*time.Second), Epoch: epoch}
+}
+
+func exponential(least, mean time.Duration) Embargo {
+	return func(rng *rand.Rand, _ time.Duration, _ []relay.Peer) time.Duration {
+		return least + time.Duration(rng.ExpFloat64()*float64(mean))
+	}
+}

@@ -1,0 +1,175 @@
+package dandelion
+
+import (
+	"bytes"
+	"cmp"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/etarelay/etarelay/relay"
+)
+
+const never = time.Duration(math.MaxInt64)
+
+// Engine is one node's side of a Dandelion variant.
+type Engine struct {
+	opts   Options
+	env    relay.Env
+	peers  []relay.Peer // in order of ID
+	routes epochRoutes
+
+	// stems holds the embargo deadline of each transaction that has gone on.
+	stems map[relay.TxID]time.Duration
+
+	// waiting holds the deadline of each own transaction that has found no
+	// capable peer.
+	waiting map[relay.TxID]time.Duration
+}
+
+// New returns an engine with no peers.
+func New(opts Options, env relay.Env) *Engine {
+	return &Engine{opts: opts, env: env, stems: map[relay.TxID]time.Duration{}, waiting: map[relay.TxID]time.Duration{}}
+}
+
+func (e *Engine) position(id relay.PeerID) (int, bool) {
+	return slices.BinarySearchFunc(e.peers, relay.Peer{ID: id}, func(a, b relay.Peer) int { return cmp.Compare(a.ID, b.ID) })
+}
+
+// PeerUp implements [relay.Engine].
+func (e *Engine) PeerUp(now time.Duration, peer relay.Peer) []relay.Action {
+	if i, known := e.position(peer.ID); known {
+		e.peers[i] = peer
+	} else {
+		e.peers = slices.Insert(e.peers, i, peer)
+	}
+	var ready []relay.TxID
+	for tx := range e.waiting {
+		if e.anyCapable(tx) {
+			ready = append(ready, tx)
+		}
+	}
+	slices.SortFunc(ready, func(a, b relay.TxID) int { return bytes.Compare(a[:], b[:]) })
+	var actions []relay.Action
+	for _, tx := range ready {
+		delete(e.waiting, tx)
+		actions = append(actions, e.Submit(now, tx)...)
+	}
+	return actions
+}
+
+// PeerDown implements [relay.Engine]. A stem that the peer took with it is left
+// to the embargo, as in BIP 156.
+func (e *Engine) PeerDown(_ time.Duration, peer relay.PeerID) []relay.Action {
+	if i, known := e.position(peer); known {
+		e.peers = slices.Delete(e.peers, i, i+1)
+	}
+	delete(e.routes.next, peer)
+	return nil
+}
+
+// Submit implements [relay.Engine]. An own transaction always takes the stem.
+func (e *Engine) Submit(now time.Duration, tx relay.TxID) []relay.Action {
+	if _, held := e.deadline(tx); held {
+		return nil
+	}
+	if !e.anyCapable(tx) {
+		e.waiting[tx] = never
+		actions := []relay.Action{action(relay.Stranded, tx)}
+		if !e.env.Hold {
+			e.waiting[tx] = now + relay.StrandedWait
+			actions = append(actions, timer(tx, e.waiting[tx]))
+		}
+		return actions
+	}
+	e.rollEpoch(now)
+	e.fillRelays()
+	return e.stem(now, tx, e.routes.relays[0])
+}
+
+// Receive implements [relay.Engine].
+func (e *Engine) Receive(now time.Duration, from relay.PeerID, msg relay.Message) []relay.Action {
+	if _, known := e.position(from); !known || msg.Kind != relay.Spread || !msg.Full {
+		return nil
+	}
+	e.rollEpoch(now)
+	e.fillRelays()
+	fluffs := e.routes.fluffs
+	if !e.opts.CoinPerEpoch {
+		fluffs = e.tossFluff()
+	}
+	if _, loop := e.deadline(msg.Tx); loop || fluffs {
+		return e.fluff(msg.Tx)
+	}
+	return e.stem(now, msg.Tx, e.relayFor(from))
+}
+
+// Wake implements [relay.Engine].
+func (e *Engine) Wake(now time.Duration, tx relay.TxID) []relay.Action {
+	if at, held := e.deadline(tx); !held || now < at {
+		return nil
+	}
+	if _, embargoed := e.stems[tx]; embargoed {
+		return append([]relay.Action{action(relay.TimedOut, tx)}, e.fluff(tx)...)
+	}
+	return e.fluff(tx)
+}
+
+// Forget implements [relay.Engine].
+func (e *Engine) Forget(tx relay.TxID) {
+	delete(e.stems, tx)
+	delete(e.waiting, tx)
+}
+
+// Pending implements [relay.Engine].
+func (e *Engine) Pending() int { return len(e.stems) + len(e.waiting) }
+
+func (e *Engine) deadline(tx relay.TxID) (time.Duration, bool) {
+	at, held := e.stems[tx]
+	if !held {
+		at, held = e.waiting[tx]
+	}
+	return at, held
+}
+
+func (e *Engine) wants(peer relay.PeerID, tx relay.TxID) bool {
+	return e.env.Wants == nil || e.env.Wants(peer, tx)
+}
+
+func (e *Engine) anyCapable(tx relay.TxID) bool {
+	return slices.ContainsFunc(e.candidates(), func(p relay.Peer) bool { return p.Capable && e.wants(p.ID, tx) })
+}
+
+// stem sends tx to the relay, or to another peer if the relay's filters bar it.
+func (e *Engine) stem(now time.Duration, tx relay.TxID, to relay.PeerID) []relay.Action {
+	if !e.wants(to, tx) {
+		willing := slices.DeleteFunc(e.candidates(), func(p relay.Peer) bool { return !e.wants(p.ID, tx) })
+		if len(willing) == 0 {
+			return e.fluff(tx)
+		}
+		to = willing[e.env.Rand.IntN(len(willing))].ID
+	}
+	hop := relay.Action{Op: relay.Send, Peer: to, Message: relay.Message{Tx: tx, Kind: relay.Spread, Full: true}}
+	if i, _ := e.position(to); !e.peers[i].Capable {
+		hop = relay.Action{Op: relay.HandOver, Peer: to, Message: relay.Message{Tx: tx}}
+	}
+	if e.opts.Embargo == nil {
+		e.stems[tx] = never
+		return []relay.Action{hop}
+	}
+	e.stems[tx] = now + e.opts.Embargo(e.env.Rand, e.env.Trickle, e.peers)
+	return []relay.Action{hop, timer(tx, e.stems[tx])}
+}
+
+func (e *Engine) fluff(tx relay.TxID) []relay.Action {
+	e.Forget(tx)
+	return []relay.Action{action(relay.Publish, tx)}
+}
+
+func action(op relay.Op, tx relay.TxID) relay.Action {
+	return relay.Action{Op: op, Message: relay.Message{Tx: tx}}
+}
+
+func timer(tx relay.TxID, at time.Duration) relay.Action {
+	return relay.Action{Op: relay.SetTimer, Message: relay.Message{Tx: tx}, At: at}
+}
