@@ -101,26 +101,3 @@ func commonSeparator(lines ...line) (separator, bool) {
 	}
 	return "", false
 }
-
-func isDigit(r rune) bool { return '0' <= r && r <= '9' }
-
-// isNumber reports whether field is a decimal number, in any country's style.
-func isNumber(field string) bool {
-	field = strings.TrimPrefix(field, "-")
-	return field != "" && isDigit(rune(field[0])) &&
-		!strings.ContainsFunc(field, func(r rune) bool { return !isDigit(r) && r != '.' && r != ',' }) &&
-		strings.Count(field, ".") <= 1
-}
-
-// canonical gives one name to 7, 007 and 7.0, since exports format each column
-// on its own.
-func canonical(name string) string {
-	whole, fraction, _ := strings.Cut(name, ".")
-	if !isNumber(name) || strings.Trim(fraction, "0") != "" || len(fraction) > 2 {
-		return name
-	}
-	for len(whole) > 1 && whole[0] == '0' {
-		whole = whole[1:]
-	}
-	return whole
-}

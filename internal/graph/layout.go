@@ -88,7 +88,7 @@ func detectLayout(sample []line) layout {
 			second = fields[1]
 		}
 		isNode := func(name string) bool { return !isNumber(name) && used[name] > 1 }
-		if isNode(first) || isNode(second) || isNumber(first) && (second == "" || isNumber(second)) {
+		if isNode(first) || isNode(second) || first+second != "" && !hasWords([]string{first, second}) {
 			break
 		}
 		dialer, listener := findHeading(fields, dialerHeading), findHeading(fields, listenerHeading)
@@ -96,7 +96,7 @@ func detectLayout(sample []line) layout {
 		case dialer >= 0 && listener >= 0 && len(fields) == style.columns:
 			y.dialer, y.listener, y.headerLines = dialer, listener, i+1
 			return y
-		case isHeading(first) && isHeading(second) && !style.namesLike(first):
+		case isHeading(first) && isHeading(second) && !style.namesLike(first) && i+1 < len(sample):
 			y.headerLines = i + 1
 			return y
 		case y.headerLines == i && (first == "" || second == "" || style.excludes(fields, s)):
@@ -175,7 +175,7 @@ func (st style) excludes(fields []string, s separator) bool {
 // header above addresses, but a link above "node3 node4".
 func (st style) namesLike(name string) bool {
 	const stem = 4
-	return len(name) > stem && st.example != name && strings.HasPrefix(st.example, name[:stem])
+	return len(name) > stem && strings.HasPrefix(st.example, name[:stem])
 }
 
 func hasWords(fields []string) bool {

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"regexp"
 	"strings"
 
 	"golang.org/x/text/encoding/unicode"
@@ -46,7 +47,7 @@ func (r *lineReader) next() (line, error) {
 			return line{}, fmt.Errorf("line %d: the limit is %d lines", r.number, MaxLines)
 		case strings.ContainsRune(text, 0):
 			return line{}, fmt.Errorf("line %d: not text; unpack an archive, or save a spreadsheet as CSV", r.number)
-		case content != "" && content[0] != '#' && content[0] != '%':
+		case content != "" && !isComment(content):
 			return line{r.number, text}, nil
 		}
 	}
@@ -57,6 +58,13 @@ func (r *lineReader) next() (line, error) {
 		return line{}, err
 	}
 	return line{}, io.EOF
+}
+
+// spreadsheetError matches the cells that start with # and are no comment.
+var spreadsheetError = regexp.MustCompile(`^#(N/A|NAME\?|[A-Z/0]+!)([\t,;]|$)`)
+
+func isComment(text string) bool {
+	return text[0] == '%' || text[0] == '#' && !spreadsheetError.MatchString(text)
 }
 
 // decode turns UTF-16 into UTF-8. Other bytes pass unchanged: names are only

@@ -1,0 +1,36 @@
+package graph
+
+import (
+	"math"
+	"strconv"
+	"strings"
+
+	"golang.org/x/text/unicode/norm"
+)
+
+func isDigit(r rune) bool { return '0' <= r && r <= '9' }
+
+// isNumber reports whether field is a decimal number, in any country's style.
+// An exponent needs its sign, or the hexadecimal name 12e4 would have one.
+func isNumber(field string) bool {
+	field = strings.TrimPrefix(field, "-")
+	if i := strings.IndexAny(field, "+-"); i > 0 && (field[i-1] == 'e' || field[i-1] == 'E') {
+		field = field[:i-1] + field[i+1:]
+	}
+	return field != "" && isDigit(rune(field[0])) && strings.Count(field, ".") <= 1 &&
+		!strings.ContainsFunc(field, func(r rune) bool { return !isDigit(r) && r != '.' && r != ',' })
+}
+
+// canonical gives a node one name however an export spelt it: R writes 100000
+// as 1e+05, and pandas writes 7 as 7.0 in a column that had a gap.
+func canonical(name string) string {
+	if !isNumber(name) {
+		return norm.NFC.String(strings.ReplaceAll(name, "\u00a0", " "))
+	}
+	// Beyond this, a float64 would merge different nodes.
+	const exactBelow = 1 << 53
+	if x, err := strconv.ParseFloat(name, 64); err == nil && x == math.Trunc(x) && math.Abs(x) < exactBelow {
+		return strconv.FormatInt(int64(x), 10)
+	}
+	return name
+}
