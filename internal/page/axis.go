@@ -1,0 +1,88 @@
+package page
+
+import (
+	"math"
+	"strconv"
+
+	"gonum.org/v1/plot"
+)
+
+// Axis spans the values that are drawn on it.
+type Axis struct {
+	Label string
+	// Log makes the scale logarithmic.
+	Log bool
+	// FromZero extends a linear axis to zero.
+	FromZero bool
+	// Whole puts ticks at whole numbers only, on a linear axis.
+	Whole bool
+}
+
+// shows reports whether v has a place on the axis.
+func (a Axis) shows(v float64) bool {
+	return !math.IsNaN(v) && !math.IsInf(v, 0) && (!a.Log || v > 0)
+}
+
+// apply styles an axis that already spans its data.
+func (a Axis) apply(axis *plot.Axis) {
+	axis.Label.Text = printable(a.Label)
+	axis.Label.TextStyle.Font, axis.Tick.Label.Font = sans(11), sans(10)
+	if axis.Min > axis.Max {
+		axis.Min, axis.Max = 1, 1
+	}
+	if a.Log {
+		axis.Scale, axis.Tick.Marker = plot.LogScale{}, plot.TickerFunc(logTicks)
+		if axis.Max < 4*axis.Min {
+			axis.Min, axis.Max = axis.Min/2, axis.Max*2
+		}
+		return
+	}
+	if a.FromZero {
+		axis.Min = min(axis.Min, 0)
+	}
+	axis.Tick.Marker = plot.TickerFunc(a.linearTicks)
+}
+
+// linearTicks labels up to nine multiples of a round step. The default ticks
+// often label only three.
+func (a Axis) linearTicks(low, high float64) []plot.Tick {
+	least := (high - low) / 8
+	decade := math.Pow(10, math.Floor(math.Log10(least)))
+	step := 10 * decade
+	for _, multiple := range []float64{5, 2, 1} {
+		if multiple*decade >= least {
+			step = multiple * decade
+		}
+	}
+	if a.Whole {
+		step = max(step, 1)
+	}
+	var ticks []plot.Tick
+	for i := range 9 {
+		if v := (math.Ceil(low/step) + float64(i)) * step; v <= high+step/1e6 {
+			ticks = append(ticks, tick(v))
+		}
+	}
+	return ticks
+}
+
+// logTicks labels each power of ten, and on a short axis 2 and 5 times it.
+func logTicks(low, high float64) []plot.Tick {
+	multiples := []float64{1}
+	if high < 1000*low {
+		multiples = append(multiples, 2, 5)
+	}
+	var ticks []plot.Tick
+	for exponent := math.Floor(math.Log10(low)); exponent <= math.Ceil(math.Log10(high)); exponent++ {
+		for _, multiple := range multiples {
+			if v := multiple * math.Pow(10, exponent); low <= v && v <= high {
+				ticks = append(ticks, tick(v))
+			}
+		}
+	}
+	return ticks
+}
+
+func tick(v float64) plot.Tick {
+	return plot.Tick{Value: v, Label: strconv.FormatFloat(v, 'g', 8, 64)}
+}
