@@ -1,0 +1,109 @@
+package regtest
+
+import (
+	"context"
+	"encoding/hex"
+	"fmt"
+	"strings"
+
+	"github.com/btcsuite/btcd/chainhash/v2"
+	"github.com/btcsuite/btcd/wire/v2"
+)
+
+// Mine makes a block of exactly txs and gives it to every running node.
+func (w *Network) Mine(ctx context.Context, txs ...*wire.MsgTx) error {
+	w.chainMu.Lock()
+	w.chain.Mine(txs...)
+	w.chainMu.Unlock()
+	return w.shareChain(ctx)
+}
+
+// Reorganise replaces the last depth blocks by depth+1 empty ones.
+func (w *Network) Reorganise(ctx context.Context, depth int) error {
+	w.chainMu.Lock()
+	w.chain.Rewind(depth)
+	for range depth + 1 {
+		w.chain.Mine()
+	}
+	w.chainMu.Unlock()
+	return w.shareChain(ctx)
+}
+
+// Generate has one node mine a block from its own mempool, and gives the block
+// to every running node.
+func (w *Network) Generate(ctx context.Context, miner *Node) (*wire.MsgBlock, error) {
+	w.chainMu.Lock()
+	block, err := generate(ctx, miner)
+	if err == nil {
+		err = w.chain.Append(block)
+	}
+	w.chainMu.Unlock()
+	if err != nil {
+		return nil, fmt.Errorf("mining at %s: %w", miner, err)
+	}
+	return block, w.shareChain(ctx)
+}
+
+func generate(ctx context.Context, miner *Node) (*wire.MsgBlock, error) {
+	hashes, err := Call[[1]string](ctx, miner.Admin(), "generate", 1)
+	if err != nil {
+		return nil, err
+	}
+	raw, err := Call[string](ctx, miner.Admin(), "getblock", hashes[0], 0)
+	if err != nil {
+		return nil, err
+	}
+	var block wire.MsgBlock
+	return &block, block.Deserialize(hex.NewDecoder(strings.NewReader(raw)))
+}
+
+// shareChain does not count on the nodes' own block relay: btcd may never sync
+// from a peer that was behind when they connected.
+func (w *Network) shareChain(ctx context.Context) error {
+	return w.eachNode(ctx, func(n *Node, ctx context.Context) error {
+		if !n.Running() {
+			return nil
+		}
+		return w.catchUp(ctx, n)
+	})
+}
+
+func (w *Network) catchUp(ctx context.Context, n *Node) error {
+	w.chainMu.RLock()
+	defer w.chainMu.RUnlock()
+	common, err := w.commonHeight(ctx, n)
+	for height := common + 1; err == nil && height <= w.chain.Height(); height++ {
+		err = submitBlock(ctx, n, w.chain.Block(height))
+	}
+	if err != nil {
+		return fmt.Errorf("giving blocks to %s: %w", n, err)
+	}
+	return nil
+}
+
+func (w *Network) commonHeight(ctx context.Context, n *Node) (int, error) {
+	height, err := Call[int](ctx, n.Admin(), "getblockcount")
+	if err != nil {
+		return 0, err
+	}
+	for height = min(height, w.chain.Height()); height > 0; height-- {
+		hash, err := Call[chainhash.Hash](ctx, n.Admin(), "getblockhash", height)
+		if err != nil || hash == w.chain.Block(height).BlockHash() {
+			return height, err
+		}
+	}
+	return 0, nil
+}
+
+func submitBlock(ctx context.Context, n *Node, block *wire.MsgBlock) error {
+	var raw strings.Builder
+	if err := block.Serialize(hex.NewEncoder(&raw)); err != nil {
+		return err
+	}
+	verdict, err := Call[string](ctx, n.Admin(), "submitblock", raw.String())
+	// A peer may have been quicker.
+	if verdict != "" && !strings.Contains(verdict, "already have block") {
+		return fmt.Errorf("block %s was %s", block.BlockHash(), verdict)
+	}
+	return err
+}

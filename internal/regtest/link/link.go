@@ -1,0 +1,217 @@
+// Package link is a TCP relay that stands between two Bitcoin peers on
+// loopback. It delays, records and drops their messages.
+package link
+
+import (
+	"bufio"
+	"context"
+	"encoding/binary"
+	"io"
+	"net"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/btcsuite/btcd/wire/v2"
+)
+
+const (
+	magicSize = 4
+	lengthAt  = magicSize + wire.CommandSize
+
+	// inFlight bounds the messages under way in one direction, so that a peer
+	// that stops reading holds up its sender as it would on a real link.
+	inFlight = 512
+)
+
+// Filter reports whether to drop a message. It is called from many goroutines,
+// and never for bytes that the link cannot read.
+type Filter func(Event) bool
+
+// Config describes a link.
+type Config struct {
+	// Dialer and Listener name the two ends in events.
+	Dialer, Listener int
+
+	// Target is the listener's address.
+	Target string
+
+	Magic wire.BitcoinNet
+
+	// Delay is the latency in each direction.
+	Delay time.Duration
+
+	// Drop may be nil.
+	Drop Filter
+
+	Recorder *Recorder
+}
+
+// Link carries one connection at a time from its own address to the target.
+type Link struct {
+	cfg      Config
+	listener net.Listener
+	cancel   context.CancelFunc
+	done     chan struct{}
+	source   atomic.Pointer[string]
+}
+
+// Open starts a link on a free loopback port.
+func Open(cfg Config) (*Link, error) {
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		return nil, err
+	}
+	ctx, cancel := context.WithCancel(context.Background())
+	l := &Link{cfg: cfg, listener: listener, cancel: cancel, done: make(chan struct{})}
+	go func() {
+		defer close(l.done)
+		// btcd dials a second time if its BIP324 handshake meets a v1 peer.
+		for {
+			conn, err := listener.Accept()
+			if err != nil {
+				return
+			}
+			l.carry(ctx, conn)
+		}
+	}()
+	return l, nil
+}
+
+// Addr is the address to dial, and so the dialer's name for its peer.
+func (l *Link) Addr() string { return l.listener.Addr().String() }
+
+// Source is the listener's name for its peer, or empty without a connection.
+func (l *Link) Source() string {
+	if addr := l.source.Load(); addr != nil {
+		return *addr
+	}
+	return ""
+}
+
+// Up reports whether the link carries a connection.
+func (l *Link) Up() bool { return l.Source() != "" }
+
+// Cut ends the link for good. Messages under way are lost.
+func (l *Link) Cut() {
+	l.cancel()
+	l.listener.Close()
+	<-l.done
+}
+
+func (l *Link) carry(ctx context.Context, dialer net.Conn) {
+	defer dialer.Close()
+	target, err := new(net.Dialer).DialContext(ctx, "tcp", l.cfg.Target)
+	if err != nil {
+		return
+	}
+	source := target.LocalAddr().String()
+	l.source.Store(&source)
+	defer l.source.Store(nil)
+
+	ctx, hangUp := context.WithCancel(ctx)
+	defer hangUp()
+	var wg sync.WaitGroup
+	pump := func(from, to net.Conn, direction Event) {
+		queue := make(chan parcel, inFlight)
+		wg.Go(func() {
+			defer close(queue)
+			l.read(ctx, from, direction, queue)
+		})
+		wg.Go(func() {
+			defer hangUp()
+			l.deliver(ctx, to, queue)
+		})
+	}
+	pump(dialer, target, Event{From: l.cfg.Dialer, To: l.cfg.Listener, Outbound: true})
+	pump(target, dialer, Event{From: l.cfg.Listener, To: l.cfg.Dialer})
+	<-ctx.Done()
+	dialer.Close()
+	target.Close()
+	wg.Wait()
+}
+
+type parcel struct {
+	due time.Duration
+	raw []byte
+}
+
+func (l *Link) read(ctx context.Context, from io.Reader, direction Event, queue chan<- parcel) {
+	stream := splitter{in: bufio.NewReader(from), magic: l.cfg.Magic}
+	for {
+		raw, err := stream.next()
+		if err != nil {
+			return
+		}
+		e := direction
+		e.Sent, e.Size = l.cfg.Recorder.Now(), len(raw)
+		e.Arrives = e.Sent + l.cfg.Delay
+		if !stream.opaque && (l.cfg.Recorder.keep || l.cfg.Drop != nil) {
+			e.describe(raw, l.cfg.Magic)
+			e.Dropped = l.cfg.Drop != nil && l.cfg.Drop(e)
+		}
+		l.cfg.Recorder.add(e)
+		if e.Dropped {
+			continue
+		}
+		select {
+		case queue <- parcel{e.Arrives, raw}:
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+func (l *Link) deliver(ctx context.Context, to io.Writer, queue <-chan parcel) {
+	for p := range queue {
+		if wait := p.due - l.cfg.Recorder.Now(); wait > 0 {
+			select {
+			case <-time.After(wait):
+			case <-ctx.Done():
+				return
+			}
+		}
+		if _, err := to.Write(p.raw); err != nil {
+			return
+		}
+	}
+}
+
+// splitter cuts a stream into v1 messages. From the first bytes that do not
+// begin one, it is opaque and returns whatever has arrived.
+type splitter struct {
+	in     *bufio.Reader
+	magic  wire.BitcoinNet
+	opaque bool
+}
+
+func (s *splitter) next() ([]byte, error) {
+	if _, err := s.in.Peek(1); err != nil {
+		return nil, err
+	}
+	size := 0
+	if !s.opaque {
+		size = s.messageSize()
+		s.opaque = size == 0
+	}
+	if s.opaque {
+		size = s.in.Buffered()
+	}
+	raw := make([]byte, size)
+	_, err := io.ReadFull(s.in, raw)
+	return raw, err
+}
+
+// messageSize returns zero unless a v1 header is next. It may wait for a whole
+// header because a BIP324 stream opens with more bytes than that.
+func (s *splitter) messageSize() int {
+	header, err := s.in.Peek(wire.MessageHeaderSize)
+	if err != nil || wire.BitcoinNet(binary.LittleEndian.Uint32(header)) != s.magic {
+		return 0
+	}
+	payload := binary.LittleEndian.Uint32(header[lengthAt:])
+	if payload > wire.MaxMessagePayload {
+		return 0
+	}
+	return wire.MessageHeaderSize + int(payload)
+}

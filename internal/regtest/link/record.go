@@ -1,0 +1,126 @@
+package link
+
+import (
+	"bytes"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/btcsuite/btcd/chainhash/v2"
+	"github.com/btcsuite/btcd/wire/v2"
+
+	"github.com/etarelay/etarelay/btcplugin/etawire"
+	"github.com/etarelay/etarelay/relay"
+)
+
+// Event is one v1 message on a link, or one chunk of BIP324 bytes.
+type Event struct {
+	// Sent is when the message entered the link and Arrives is when it is due
+	// at the other end, both on the recorder's clock.
+	Sent, Arrives time.Duration
+
+	From, To int
+
+	// Outbound is set if From opened the link.
+	Outbound bool
+
+	// Command is empty for bytes that the link cannot read.
+	Command string
+
+	// Size counts the bytes on the wire, header included.
+	Size int
+
+	// Private is set for a spread, token or end. Otherwise its Kind is zero.
+	Private relay.Message
+
+	// Txids lists the transactions that an inv, getdata, notfound, tx or full
+	// spread names.
+	Txids []chainhash.Hash
+
+	// Dropped is set if the link's filter swallowed the message.
+	Dropped bool
+}
+
+// IsPrivate reports whether the message is a spread, token or end.
+func (e Event) IsPrivate() bool { return e.Private.Kind != 0 }
+
+// describe fills in what a whole v1 message says. One that does not parse keeps
+// only its command.
+func (e *Event) describe(raw []byte, magic wire.BitcoinNet) {
+	e.Command = string(bytes.TrimRight(raw[magicSize:lengthAt], "\x00"))
+	if e.Command == wire.CmdBlock {
+		return
+	}
+	_, msg, _, err := etawire.ReadV1(bytes.NewReader(raw), wire.ProtocolVersion, magic, wire.WitnessEncoding)
+	if err == nil {
+		e.Private, e.Txids = Parse(msg)
+	}
+}
+
+// Parse returns the private message that msg is, if any, and the txids that it
+// names.
+func Parse(msg wire.Message) (private relay.Message, txids []chainhash.Hash) {
+	var inventory []*wire.InvVect
+	switch m := msg.(type) {
+	case *etawire.Frame:
+		private, tx, _ := m.Relay()
+		if tx != nil {
+			txids = append(txids, tx.TxHash())
+		}
+		return private, txids
+	case *wire.MsgTx:
+		txids = append(txids, m.TxHash())
+	case *wire.MsgInv:
+		inventory = m.InvList
+	case *wire.MsgGetData:
+		inventory = m.InvList
+	case *wire.MsgNotFound:
+		inventory = m.InvList
+	}
+	for _, item := range inventory {
+		if item.Type == wire.InvTypeTx || item.Type == wire.InvTypeWitnessTx {
+			txids = append(txids, item.Hash)
+		}
+	}
+	return relay.Message{}, txids
+}
+
+// Recorder is the clock and the log that a network's links share.
+type Recorder struct {
+	start time.Time
+	keep  bool
+
+	mu     sync.Mutex
+	events []Event
+}
+
+// NewRecorder starts a clock. Unless keep is set it stores no events.
+func NewRecorder(keep bool) *Recorder { return &Recorder{start: time.Now(), keep: keep} }
+
+// Now reads the clock.
+func (r *Recorder) Now() time.Duration { return time.Since(r.start) }
+
+// Events returns the stored events. Those of one link and direction are in
+// order, and a message comes after any that caused it.
+func (r *Recorder) Events() []Event {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return slices.Clone(r.events)
+}
+
+// Take is like Events, and empties the log.
+func (r *Recorder) Take() []Event {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	events := r.events
+	r.events = nil
+	return events
+}
+
+func (r *Recorder) add(e Event) {
+	if r.keep {
+		r.mu.Lock()
+		defer r.mu.Unlock()
+		r.events = append(r.events, e)
+	}
+}
