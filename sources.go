@@ -6,5 +6,5 @@ import "embed"
 
 // Sources holds those packages under their paths in this module.
 //
-//go:embed */*.go internal/*/*.go btcplugin
+//go:embed relay estimator diffusion btcplugin internal/dandelion internal/version
 var Sources embed.FS

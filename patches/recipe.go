@@ -46,7 +46,7 @@ func embeddedRecipe() (recipe, error) { return readRecipe(etarelay.Sources, embe
 func readRecipe(plugin, patches fs.FS) (recipe, error) {
 	r := recipe{added: files{pluginDir + "/go.mod": []byte(pluginGoMod)}, diffs: files{}}
 	err := eachFile(plugin, func(name string, data []byte) {
-		if !strings.HasSuffix(name, "_test.go") && !slices.Contains(strings.Split(name, "/"), "testdata") && linked(name) {
+		if !strings.HasSuffix(name, "_test.go") && !slices.Contains(strings.Split(name, "/"), "testdata") {
 			r.added[path.Join(pluginDir, name)] = data
 		}
 	})
@@ -61,11 +61,6 @@ func readRecipe(plugin, patches fs.FS) (recipe, error) {
 		}
 	})
 	return r, err
-}
-
-func linked(name string) bool {
-	return slices.ContainsFunc([]string{"relay/", "estimator/", "diffusion/", "btcplugin/", "internal/dandelion/", "internal/version/"},
-		func(dir string) bool { return strings.HasPrefix(name, dir) })
 }
 
 func eachFile(fsys fs.FS, visit func(name string, data []byte)) error {
