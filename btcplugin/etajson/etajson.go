@@ -1,0 +1,112 @@
+// Package etajson defines the plugin's RPC commands and their results. Importing
+// it registers the commands with btcjson.
+package etajson
+
+import "github.com/btcsuite/btcd/btcjson"
+
+// The RPC methods. All are for the admin user only.
+const (
+	GetInfoMethod = "getprivaterelayinfo"
+	ListMethod    = "listprivatetransactions"
+	AbortMethod   = "abortprivatetransaction"
+)
+
+func init() {
+	btcjson.MustRegisterCmd(GetInfoMethod, (*GetInfoCmd)(nil), 0)
+	btcjson.MustRegisterCmd(ListMethod, (*ListCmd)(nil), 0)
+	btcjson.MustRegisterCmd(AbortMethod, (*AbortCmd)(nil), 0)
+}
+
+// GetInfoCmd is getprivaterelayinfo.
+type GetInfoCmd struct{}
+
+// ListCmd is listprivatetransactions.
+type ListCmd struct {
+	IncludeEnded *bool `jsonrpcdefault:"false"`
+}
+
+// AbortCmd is abortprivatetransaction.
+type AbortCmd struct {
+	TxID string
+}
+
+// Profile is a value of --txrelay.
+type Profile string
+
+// The profiles.
+const (
+	Eta         Profile = "eta"
+	EtaPaper    Profile = "eta-paper"
+	DandelionPP Profile = "dandelion++"
+	Flood       Profile = "flood"
+)
+
+// Info is the result of getprivaterelayinfo.
+type Info struct {
+	Profile              Profile   `json:"profile"`
+	Eta                  int       `json:"eta"`
+	N                    int       `json:"n"`
+	K                    int       `json:"k"`
+	D                    int       `json:"d"`
+	PT                   []float64 `json:"p_t"`
+	CapablePeers         int       `json:"capable_peers"`
+	CapableOutboundPeers int       `json:"capable_outbound_peers"`
+	OutboundPeers        int       `json:"outbound_peers"`
+	PoolSize             int       `json:"pool_size"`
+	PoolBytes            int       `json:"pool_bytes"`
+	OwnPending           int       `json:"own_pending"`
+	Counters             Counters  `json:"counters"`
+	Warnings             []string  `json:"warnings"`
+}
+
+// Counters count events since the node started.
+type Counters struct {
+	Submitted       uint64 `json:"submitted"`
+	SpreadsSent     uint64 `json:"spreads_sent"`
+	SpreadsReceived uint64 `json:"spreads_received"`
+	TokensSent      uint64 `json:"tokens_sent"`
+	TokensReceived  uint64 `json:"tokens_received"`
+	EndsSent        uint64 `json:"ends_sent"`
+	EndsReceived    uint64 `json:"ends_received"`
+	HandedOver      uint64 `json:"handed_over"`
+	Published       uint64 `json:"published"`
+	Timeouts        uint64 `json:"timeouts"`
+	OwnTimeouts     uint64 `json:"own_timeouts"`
+	Fallbacks       uint64 `json:"fallbacks"`
+	Rejected        uint64 `json:"rejected"`
+	OverLimit       uint64 `json:"over_limit"`
+	Evicted         uint64 `json:"evicted"`
+	Unsent          uint64 `json:"unsent"`
+	Abuses          uint64 `json:"abuses"`
+}
+
+// State is where an own transaction stands.
+type State string
+
+// The first three states are pending, and the rest are ends.
+const (
+	Waiting   State = "waiting"
+	Private   State = "private"
+	Public    State = "public"
+	Confirmed State = "confirmed"
+	Replaced  State = "replaced"
+	Invalid   State = "invalid"
+	Aborted   State = "aborted"
+)
+
+// Transaction is one element of the result of listprivatetransactions.
+type Transaction struct {
+	TxID     string `json:"txid"`
+	WTxID    string `json:"wtxid"`
+	State    State  `json:"state"`
+	Reason   string `json:"reason,omitempty"`
+	Age      int64  `json:"age"`
+	Attempts uint32 `json:"attempts"`
+}
+
+// AbortResult is the result of abortprivatetransaction.
+type AbortResult struct {
+	TxID        string   `json:"txid"`
+	AlreadyLeft bool     `json:"already_left"`
+	Descendants []string `json:"descendants"`
+}

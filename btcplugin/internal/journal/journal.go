@@ -1,0 +1,136 @@
+// Package journal keeps the node's own transactions on disk, one file each, so
+// that damage to one costs no other. File names are sequence numbers, so that a
+// log may name a file without naming a transaction.
+package journal
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"runtime"
+	"strconv"
+	"strings"
+)
+
+const (
+	recordExt  = ".rec"
+	partialExt = ".tmp"
+	damagedExt = ".damaged"
+)
+
+// Journal is a folder of records. It is not safe for concurrent use.
+type Journal struct {
+	dir  string
+	next uint64
+}
+
+// Open reads the journal in dir, which it creates if need be. It returns the
+// records in order of submission, and an error for each file that it could not
+// use. Such a file is kept.
+func Open(dir string) (j *Journal, records []Record, skipped []error, err error) {
+	if err := os.MkdirAll(dir, 0o700); err != nil {
+		return nil, nil, nil, err
+	}
+	files, err := os.ReadDir(dir)
+	if err != nil {
+		return nil, nil, nil, err
+	}
+	j = &Journal{dir: dir, next: 1}
+	for _, file := range files {
+		stem, _, _ := strings.Cut(file.Name(), ".")
+		seq, err := strconv.ParseUint(stem, 10, 63)
+		if err != nil {
+			continue
+		}
+		j.next = max(j.next, seq+1)
+		path := filepath.Join(dir, file.Name())
+		switch path {
+		case j.path(seq) + partialExt:
+			// The write that it belongs to never returned, so nobody relies on it.
+			_ = os.Remove(path)
+		case j.path(seq) + damagedExt:
+			skipped = append(skipped, fmt.Errorf("%s is damaged", path))
+		case j.path(seq):
+			if r, err := load(path); err != nil {
+				skipped = append(skipped, err)
+			} else {
+				r.Seq = seq
+				records = append(records, r)
+			}
+		}
+	}
+	return j, records, skipped, nil
+}
+
+func load(path string) (Record, error) {
+	f, err := os.Open(path)
+	if err != nil {
+		return Record{}, err
+	}
+	data, err := io.ReadAll(io.LimitReader(f, maxFileSize))
+	if err := errors.Join(err, f.Close()); err != nil {
+		return Record{}, err
+	}
+	r, err := decode(data)
+	switch {
+	case err == nil:
+		return r, nil
+	case errors.Is(err, errNewer):
+		return Record{}, fmt.Errorf("%s is left alone: %w", path, err)
+	}
+	return Record{}, errors.Join(
+		fmt.Errorf("%s is damaged and set aside as %s: %w", path, filepath.Base(path)+damagedExt, err),
+		os.Rename(path, path+damagedExt))
+}
+
+func (j *Journal) path(seq uint64) string {
+	return filepath.Join(j.dir, fmt.Sprintf("%012d%s", seq, recordExt))
+}
+
+// Save writes a record, and numbers it if it is new. When Save returns the
+// record survives a crash, and a crash before that leaves the earlier version.
+func (j *Journal) Save(r *Record) error {
+	if r.Seq == 0 {
+		r.Seq = j.next
+		j.next++
+	}
+	data, err := r.encode()
+	if err != nil {
+		return err
+	}
+	path := j.path(r.Seq)
+	f, err := os.OpenFile(path+partialExt, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
+	if err != nil {
+		return err
+	}
+	_, err = f.Write(data)
+	if err := errors.Join(err, f.Sync(), f.Close()); err != nil {
+		return errors.Join(err, os.Remove(f.Name()))
+	}
+	if err := os.Rename(f.Name(), path); err != nil {
+		return err
+	}
+	return j.Sync()
+}
+
+// Delete removes a record. Only [Journal.Sync] makes that survive a power cut.
+func (j *Journal) Delete(r Record) error {
+	if err := os.Remove(j.path(r.Seq)); !errors.Is(err, os.ErrNotExist) {
+		return err
+	}
+	return nil
+}
+
+// Sync flushes the folder itself. Windows has no way to.
+func (j *Journal) Sync() error {
+	if runtime.GOOS == "windows" {
+		return nil
+	}
+	dir, err := os.Open(j.dir)
+	if err != nil {
+		return err
+	}
+	return errors.Join(dir.Sync(), dir.Close())
+}

@@ -1,0 +1,200 @@
+// Package pool keeps the transactions that are in their private phase, apart
+// from the mempool, and shares its room fairly among peers.
+package pool
+
+import (
+	"slices"
+	"time"
+
+	"github.com/btcsuite/btcd/btcutil/v2"
+	"github.com/btcsuite/btcd/wire/v2"
+
+	"github.com/etarelay/etarelay/relay"
+)
+
+// Usage is an amount of room, in transactions and their serialised bytes.
+type Usage struct{ Entries, Bytes int }
+
+// Limits on peers' transactions. The node's own do not count towards them.
+var (
+	Capacity  = Usage{Entries: 5000, Bytes: 16 << 20}
+	PeerShare = Usage{Entries: 1000, Bytes: 2 << 20}
+)
+
+func (u Usage) plus(size int) Usage  { return Usage{u.Entries + 1, u.Bytes + size} }
+func (u Usage) minus(size int) Usage { return Usage{u.Entries - 1, u.Bytes - size} }
+
+func (u Usage) within(limit Usage) bool { return u.Entries <= limit.Entries && u.Bytes <= limit.Bytes }
+
+// weight is the larger of the two fractions of a peer's share.
+func (u Usage) weight() float64 {
+	return max(float64(u.Entries)/float64(PeerShare.Entries), float64(u.Bytes)/float64(PeerShare.Bytes))
+}
+
+// Entry is one validated transaction.
+type Entry struct {
+	Tx    *btcutil.Tx
+	ID    relay.TxID
+	Fee   btcutil.Amount
+	VSize int64
+
+	// Publishing is set once the engine has let go of the transaction.
+	Publishing bool
+
+	// Timer is the engine's timer, if it has set one.
+	Timer *time.Timer
+
+	size       int
+	own        bool
+	generation int
+	senders    []relay.PeerID
+}
+
+// NewEntry wraps a transaction that has passed validation.
+func NewEntry(tx *btcutil.Tx, fee btcutil.Amount, vsize int64) *Entry {
+	return &Entry{Tx: tx, ID: relay.TxID(*tx.WitnessHash()), Fee: fee, VSize: vsize, size: tx.MsgTx().SerializeSize()}
+}
+
+// FeeRate is in satoshis per 1000 virtual bytes, as feefilter counts.
+func (e *Entry) FeeRate() int64 { return int64(e.Fee) * 1000 / e.VSize }
+
+// account is what one peer has delivered, oldest first.
+type account struct {
+	used    Usage
+	entries []*Entry
+}
+
+// Pool is a set of entries in which no two spend the same output.
+type Pool struct {
+	byID     map[relay.TxID]*Entry
+	spends   map[wire.OutPoint]*Entry
+	accounts map[relay.PeerID]*account
+	foreign  Usage
+	bytes    int
+}
+
+// New returns an empty pool.
+func New() *Pool {
+	return &Pool{byID: map[relay.TxID]*Entry{}, spends: map[wire.OutPoint]*Entry{}, accounts: map[relay.PeerID]*account{}}
+}
+
+// Size returns the room that all entries take, own ones included.
+func (p *Pool) Size() Usage { return Usage{len(p.byID), p.bytes} }
+
+// Get returns the entry with this wtxid, or nil.
+func (p *Pool) Get(id relay.TxID) *Entry { return p.byID[id] }
+
+// Conflicts returns the entries that spend any of tx's inputs.
+func (p *Pool) Conflicts(tx *wire.MsgTx) []*Entry {
+	var found []*Entry
+	for _, in := range tx.TxIn {
+		if e := p.spends[in.PreviousOutPoint]; e != nil && !slices.Contains(found, e) {
+			found = append(found, e)
+		}
+	}
+	return found
+}
+
+// Admits reports whether a peer may deliver size more bytes. A full pool admits
+// only a peer that would still use less of it than another does.
+//
+// The answer does not depend on whether the pool holds the transaction, or a
+// peer at its limit could test for that.
+func (p *Pool) Admits(peer relay.PeerID, size int) bool {
+	var used Usage
+	if a := p.accounts[peer]; a != nil {
+		used = a.used
+	}
+	used = used.plus(size)
+	if !used.within(PeerShare) {
+		return false
+	}
+	if p.foreign.plus(size).within(Capacity) {
+		return true
+	}
+	_, heaviest := p.heaviest()
+	return heaviest != nil && used.weight() < heaviest.used.weight()
+}
+
+// Add records that a peer delivered an entry, which is either held or free of
+// conflicts. It returns the entries that it removed to make room.
+func (p *Pool) Add(e *Entry, from relay.PeerID) (evicted []*Entry) {
+	if p.byID[e.ID] == nil {
+		for !p.foreign.plus(e.size).within(Capacity) {
+			peer, a := p.heaviest()
+			oldest := a.entries[0]
+			p.discharge(oldest, peer)
+			// An entry that another peer delivered too stays on that account.
+			if len(oldest.senders) == 0 && !oldest.own {
+				p.Remove(oldest)
+				evicted = append(evicted, oldest)
+			}
+		}
+		p.insert(e)
+	}
+	if !slices.Contains(e.senders, from) {
+		if p.accounts[from] == nil {
+			p.accounts[from] = &account{}
+		}
+		a := p.accounts[from]
+		a.used, a.entries = a.used.plus(e.size), append(a.entries, e)
+		e.senders = append(e.senders, from)
+	}
+	return evicted
+}
+
+// AddOwn adds an entry, or marks a held one, as the node's own. It is never
+// evicted or replaced by a peer.
+func (p *Pool) AddOwn(e *Entry) {
+	if p.byID[e.ID] == nil {
+		p.insert(e)
+	}
+	if !e.own {
+		e.own, p.foreign = true, p.foreign.minus(e.size)
+	}
+}
+
+func (p *Pool) insert(e *Entry) {
+	p.byID[e.ID] = e
+	for _, in := range e.Tx.MsgTx().TxIn {
+		p.spends[in.PreviousOutPoint] = e
+	}
+	p.foreign, p.bytes = p.foreign.plus(e.size), p.bytes+e.size
+}
+
+// Remove takes an entry out, if it is still there.
+func (p *Pool) Remove(e *Entry) {
+	if p.byID[e.ID] != e {
+		return
+	}
+	delete(p.byID, e.ID)
+	for _, in := range e.Tx.MsgTx().TxIn {
+		delete(p.spends, in.PreviousOutPoint)
+	}
+	for len(e.senders) > 0 {
+		p.discharge(e, e.senders[0])
+	}
+	p.bytes -= e.size
+	if !e.own {
+		p.foreign = p.foreign.minus(e.size)
+	}
+}
+
+func (p *Pool) discharge(e *Entry, peer relay.PeerID) {
+	e.senders = slices.DeleteFunc(e.senders, func(id relay.PeerID) bool { return id == peer })
+	a := p.accounts[peer]
+	a.used = a.used.minus(e.size)
+	a.entries = slices.DeleteFunc(a.entries, func(held *Entry) bool { return held == e })
+	if len(a.entries) == 0 {
+		delete(p.accounts, peer)
+	}
+}
+
+func (p *Pool) heaviest() (peer relay.PeerID, most *account) {
+	for id, a := range p.accounts {
+		if most == nil || a.used.weight() > most.used.weight() {
+			peer, most = id, a
+		}
+	}
+	return peer, most
+}

@@ -1,0 +1,127 @@
+package btcplugin
+
+import (
+	"time"
+
+	"github.com/btcsuite/btcd/wire/v2"
+	"golang.org/x/time/rate"
+
+	"github.com/etarelay/etarelay/btcplugin/etawire"
+	"github.com/etarelay/etarelay/relay"
+)
+
+// Each peer's rate limits, per second and in a burst.
+const (
+	txRate, txBurst           = 200, 1000
+	messageRate, messageBurst = 2000, 10_000
+)
+
+// The gap between pings doubles from the first to the last of these. btcd's own
+// first ping comes only after two minutes.
+const firstPingGap, lastPingGap = time.Second, time.Minute
+
+// Peer is the plugin's side of one connection. Its fields are under the
+// plugin's lock.
+type Peer struct {
+	plugin *Plugin
+	link   Link
+	outbox *outbox
+	info   relay.Peer
+
+	// offered is set if both sides advertise the service, and greeted once the
+	// peer's hello has come.
+	offered, greeted bool
+
+	txs, messages *rate.Limiter
+
+	roundTrip, pingGap time.Duration
+	nextPing           time.Time
+}
+
+// Connect adds a peer that has finished the version handshake. It must be called
+// before the peer's first [Peer.Receive].
+func (p *Plugin) Connect(link Link) *Peer {
+	peer := &Peer{
+		plugin: p, link: link, outbox: newOutbox(),
+		info:    relay.Peer{ID: relay.PeerID(link.ID), Outbound: link.Outbound},
+		offered: link.Services&p.Services() != 0,
+		txs:     rate.NewLimiter(txRate, txBurst), messages: rate.NewLimiter(messageRate, messageBurst),
+	}
+	go peer.outbox.drain(link.Queue)
+	p.locked(func() {
+		p.peers[peer.info.ID] = peer
+		if peer.offered {
+			peer.send(etawire.HelloFrame(etawire.Hello{Version: etawire.Version, Family: p.opts.family()}), 0)
+		} else {
+			p.apply(p.engine.PeerUp(p.now(), peer.info))
+		}
+	})
+	return peer
+}
+
+// Services returns the service bits that the node should advertise.
+func (p *Plugin) Services() wire.ServiceFlag {
+	if p.opts.Private() && !p.node.BlocksOnly {
+		return etawire.Service
+	}
+	return 0
+}
+
+// Close removes a peer that has disconnected. Call it once.
+func (peer *Peer) Close() {
+	p := peer.plugin
+	p.locked(func() {
+		delete(p.peers, peer.info.ID)
+		p.apply(p.engine.PeerDown(p.now(), peer.info.ID))
+	})
+	peer.outbox.close()
+}
+
+// greet hands the engine a peer whose hello has come. Until then the engine does
+// not know of it, so that it is not mistaken for a stock node.
+func (peer *Peer) greet(hello etawire.Hello) {
+	p := peer.plugin
+	peer.greeted = true
+	peer.info.Capable = hello.Version >= etawire.Version && hello.Family == p.opts.family()
+	p.apply(p.engine.PeerUp(p.now(), peer.info))
+	peer.sampleLatency()
+}
+
+// sampleLatency takes in the last ping's result and sends the next when it is
+// due. The schedule does not depend on any transaction.
+func (peer *Peer) sampleLatency() {
+	if !peer.info.Capable {
+		return
+	}
+	p := peer.plugin
+	if rt := peer.link.RoundTrip(); rt > 0 && rt != peer.roundTrip {
+		peer.roundTrip = rt
+		// Load only ever adds delay, so a lower sample counts in full.
+		if old := peer.info.Latency; old == 0 || rt/2 < old {
+			peer.info.Latency = rt / 2
+		} else {
+			peer.info.Latency = (3*old + rt/2) / 4
+		}
+		p.apply(p.engine.PeerUp(p.now(), peer.info))
+	}
+	if now := time.Now(); !now.Before(peer.nextPing) {
+		peer.pingGap = min(max(2*peer.pingGap, firstPingGap), lastPingGap)
+		peer.nextPing = now.Add(peer.pingGap)
+		// A nonce is public, so it does not come from the engine's source.
+		if nonce, err := wire.RandomUint64(); err == nil {
+			peer.send(wire.NewMsgPing(nonce), 0)
+		}
+	}
+}
+
+func (peer *Peer) send(msg wire.Message, size int) {
+	if !peer.outbox.push(msg, size) {
+		peer.plugin.counters.Unsent++
+	}
+}
+
+// wants applies feefilter and relay=false, which btcd enforces for inv only.
+func (p *Plugin) wants(id relay.PeerID, tx relay.TxID) bool {
+	peer, e := p.peers[id], p.pool.Get(tx)
+	return peer != nil && e != nil && peer.link.Accepts(e.FeeRate())
+}
