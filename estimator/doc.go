@@ -9,5 +9,9 @@
 //
 //	(n, k) → μ, σ → f → 𝔣′ → p_t(h) → p_t
 //
+// [Threat] gives the paper's bounds on what colluding nodes learn, and
+// [RegularTreeKeep] the rule of the original adaptive diffusion, which the
+// paper generalises.
+//
 // The package uses only the standard library and keeps no state.
 package estimator
