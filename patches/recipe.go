@@ -25,7 +25,7 @@ const (
 	pluginGoMod = "module " + pluginModule + "\n\ngo 1.25.0\n"
 )
 
-//go:embed all:*
+//go:embed diffs _glue
 var embedded embed.FS
 
 // files maps slash-separated paths to contents.
