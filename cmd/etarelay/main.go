@@ -50,6 +50,8 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 	}
 	root.CompletionOptions.DisableDefaultCmd = true
 	// One subcommand per line.
+	root.AddCommand(newEstimateCommand())
+	root.AddCommand(newFitCommand())
 	root.AddCommand(newDemoCommand())
 	root.AddCommand(newBuildCommand())
 	root.SetArgs(args)

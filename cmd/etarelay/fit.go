@@ -1,0 +1,125 @@
+package main
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"strings"
+	"text/tabwriter"
+
+	"github.com/spf13/cobra"
+
+	"github.com/etarelay/etarelay/internal/fit"
+	"github.com/etarelay/etarelay/internal/page"
+)
+
+func newFitCommand() *cobra.Command {
+	var (
+		config              fit.Config
+		graphFile, htmlFile string
+		asJSON              bool
+	)
+	cmd := &cobra.Command{
+		Use:   "fit",
+		Short: "Repeat the paper's study of distances in graphs",
+		Long: "Measure the distances in k-growing graphs, compare distributions on them, refit the\n" +
+			"models of μ and σ, and judge them and the published constants on fresh graphs.\n" +
+			"With --graph, hold a real overlay against the published model instead.",
+		Example: "  etarelay fit --html fit.html\n" +
+			"  etarelay fit --nodes 1000 --degrees 8 --graphs 100 --drop-largest\n" +
+			"  etarelay fit --graph overlay.edgelist",
+		Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			var report fitReport
+			var err error
+			if cmd.Flags().Changed("graph") {
+				report, err = fitOverlay(cmd, graphFile, config.Seed)
+			} else {
+				report, err = fitStudy(cmd, config.WithDefaultSizes())
+			}
+			if err != nil {
+				return err
+			}
+			// A page that cannot be written must not cost the results.
+			if asJSON {
+				err = printJSON(cmd.OutOrStdout(), report)
+			} else {
+				err = printFitSections(cmd.OutOrStdout(), report.Sections())
+			}
+			return errors.Join(err, saveFitPage(htmlFile, report))
+		},
+	}
+	flags := cmd.Flags()
+	flags.IntSliceVar(&config.Nodes, "nodes", nil,
+		fmt.Sprintf("sizes n to fit to, up to %d (default 50 to 50000)", fit.MaxNodes))
+	flags.IntSliceVar(&config.ValidationNodes, "validation-nodes", nil,
+		"sizes to judge the models on (default twice each of --nodes)")
+	flags.IntSliceVar(&config.Degrees, "degrees", []int{2, 4, 6, 8, 10, 12, 14, 16, 18},
+		fmt.Sprintf("degrees k, up to %d", fit.MaxDegree))
+	flags.IntVar(&config.Graphs, "graphs", 10, fmt.Sprintf("graphs for each n and k, up to %d", fit.MaxGraphs))
+	flags.BoolVar(&config.DropLargest, "drop-largest", false,
+		fmt.Sprintf("omit each graph's largest distance, as the authors did; n up to %d", fit.ExactNodes))
+	flags.Uint64Var(&config.Seed, "seed", 1, "seed of the random graphs")
+	flags.StringVar(&graphFile, "graph", "", "measure the overlay in this edge list `FILE`")
+	flags.StringVar(&htmlFile, "html", "", "also write a page with plots to `FILE`")
+	flags.BoolVar(&asJSON, "json", false, "print one JSON object")
+	return cmd
+}
+
+// fitReport is a study or an overlay.
+type fitReport interface {
+	Sections() []fit.Section
+	Page() *page.Page
+}
+
+func fitStudy(cmd *cobra.Command, config fit.Config) (fitReport, error) {
+	if err := config.Check(); err != nil {
+		return nil, usagef("%w", err)
+	}
+	bar := newProgress(cmd.ErrOrStderr(), "measuring graphs", config.Work())
+	// A bar that cannot be drawn is no reason to stop.
+	return fit.Run(cmd.Context(), config, func(work int) { _ = bar.Add(work) })
+}
+
+func fitOverlay(cmd *cobra.Command, path string, seed uint64) (fitReport, error) {
+	for _, name := range []string{"nodes", "validation-nodes", "degrees", "graphs", "drop-largest"} {
+		if cmd.Flags().Changed(name) {
+			return nil, usagef("--%s is for generated graphs, and cannot go with --graph", name)
+		}
+	}
+	return fit.MeasureOverlay(cmd.Context(), path, seed)
+}
+
+func printFitSections(w io.Writer, sections []fit.Section) error {
+	texts := make([]string, len(sections))
+	for i, s := range sections {
+		var text strings.Builder
+		fmt.Fprintf(&text, "%s\n  %s\n", s.Title, strings.Join(s.Lines, "\n  "))
+		if len(s.Table) > 0 {
+			text.WriteString("\n")
+		}
+		table := tabwriter.NewWriter(&text, 0, 0, 1, ' ', tabwriter.AlignRight)
+		for _, row := range s.Table {
+			fmt.Fprintf(table, " %s\t\n", strings.Join(row, "\t"))
+		}
+		if err := table.Flush(); err != nil {
+			return err
+		}
+		texts[i] = text.String()
+	}
+	_, err := io.WriteString(w, strings.Join(texts, "\n"))
+	return err
+}
+
+func saveFitPage(path string, report fitReport) error {
+	if path == "" {
+		return nil
+	}
+	var html bytes.Buffer
+	if err := report.Page().Write(&html); err != nil {
+		return err
+	}
+	return os.WriteFile(path, html.Bytes(), 0o666)
+}
