@@ -1,0 +1,76 @@
+package integration
+
+import (
+	"context"
+	"flag"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/btcsuite/btcd/wire/v2"
+	"github.com/stretchr/testify/require"
+
+	"github.com/etarelay/etarelay/internal/regtest"
+	"github.com/etarelay/etarelay/internal/regtest/link"
+	"github.com/etarelay/etarelay/internal/regtest/wallet"
+	"github.com/etarelay/etarelay/relay"
+)
+
+var raceNodes = flag.Bool("racenodes", false, "run btcd under the race detector")
+
+// patience bounds a test after its nodes have started. Only a failure meets it.
+const patience = 2 * time.Minute
+
+// startNetwork starts nodes that live as long as the test, and connects edges.
+// If the test fails it shows the end of each node's log.
+func startNetwork(t *testing.T, cfg regtest.Config, edges ...regtest.Edge) (context.Context, *regtest.Network) {
+	t.Helper()
+	skipIfShort(t)
+	cfg.Race = cfg.Race || *raceNodes
+	network, err := regtest.Start(t.Context(), cfg)
+	require.NoError(t, err)
+	t.Cleanup(func() {
+		if t.Failed() {
+			for _, node := range network.Nodes {
+				lines := strings.Split(node.Log(), "\n")
+				t.Logf("%s:\n%s", node, strings.Join(lines[max(len(lines)-10, 0):], "\n"))
+			}
+		}
+		require.NoError(t, network.Close())
+	})
+	ctx, cancel := context.WithTimeout(t.Context(), patience)
+	t.Cleanup(cancel)
+	_, err = network.Connect(ctx, edges...)
+	require.NoError(t, err)
+	require.NoError(t, network.AwaitHellos(ctx))
+	return ctx, network
+}
+
+func skipIfShort(t *testing.T) {
+	t.Helper()
+	if testing.Short() {
+		t.Skip("starts btcd")
+	}
+}
+
+func nodesOf(count int, cfg regtest.NodeConfig) []regtest.NodeConfig {
+	return slices.Repeat([]regtest.NodeConfig{cfg}, count)
+}
+
+// pay submits a fresh payment at a node.
+func pay(ctx context.Context, t *testing.T, network *regtest.Network, node int) *wire.MsgTx {
+	t.Helper()
+	tx, err := network.Wallet.Pay(wallet.Payment{})
+	require.NoError(t, err)
+	require.NoError(t, network.Nodes[node].Submit(ctx, tx))
+	return tx
+}
+
+// eventsOf returns the recorded messages that name tx, private or not.
+func eventsOf(network *regtest.Network, tx *wire.MsgTx) []link.Event {
+	txid, wtxid := tx.TxHash(), relay.TxID(tx.WitnessHash())
+	return slices.DeleteFunc(network.Recorder.Events(), func(e link.Event) bool {
+		return e.Private.Tx != wtxid && !slices.Contains(e.Txids, txid)
+	})
+}
