@@ -11,7 +11,8 @@ import (
 )
 
 // palette is Okabe and Ito's, which people with any common colour blindness
-// tell apart. Yellow is last, as it is faint on white. Markers differ as well.
+// tell apart. Yellow is last, as it is faint on white. Neighbours also differ
+// in their marker, which is solid because outlines are too thin to see.
 var palette = [...]struct {
 	colour color.RGBA
 	marker draw.GlyphDrawer
@@ -19,10 +20,10 @@ var palette = [...]struct {
 	{color.RGBA{0x00, 0x72, 0xb2, 0xff}, draw.CircleGlyph{}},
 	{color.RGBA{0xd5, 0x5e, 0x00, 0xff}, draw.BoxGlyph{}},
 	{color.RGBA{0x00, 0x9e, 0x73, 0xff}, draw.PyramidGlyph{}},
-	{color.RGBA{0xcc, 0x79, 0xa7, 0xff}, draw.RingGlyph{}},
-	{color.RGBA{0xe6, 0x9f, 0x00, 0xff}, draw.SquareGlyph{}},
-	{color.RGBA{0x56, 0xb4, 0xe9, 0xff}, draw.TriangleGlyph{}},
-	{color.RGBA{0x00, 0x00, 0x00, 0xff}, draw.CrossGlyph{}},
+	{color.RGBA{0xcc, 0x79, 0xa7, 0xff}, draw.CircleGlyph{}},
+	{color.RGBA{0xe6, 0x9f, 0x00, 0xff}, draw.BoxGlyph{}},
+	{color.RGBA{0x56, 0xb4, 0xe9, 0xff}, draw.PyramidGlyph{}},
+	{color.RGBA{0x00, 0x00, 0x00, 0xff}, draw.CircleGlyph{}},
 	{color.RGBA{0xf0, 0xe4, 0x42, 0xff}, draw.BoxGlyph{}},
 }
 
