@@ -1,6 +1,8 @@
 package estimator_test
 
 import (
+	"flag"
+	"log"
 	"math"
 	"strings"
 	"testing"
@@ -9,6 +11,14 @@ import (
 
 	"github.com/etarelay/etarelay/estimator"
 )
+
+// TestMain fixes the seed of the property tests; -rapid.seed still changes it.
+func TestMain(m *testing.M) {
+	if err := flag.Set("rapid.seed", "1"); err != nil {
+		log.Fatal(err)
+	}
+	m.Run()
+}
 
 func near(a, b, tolerance float64) bool { return math.Abs(a-b) <= tolerance }
 

@@ -10,7 +10,7 @@ import (
 )
 
 // overlayBudget bounds sources × links, and so the time that an overlay takes.
-// Networks of 20,000 nodes are still measured in full.
+// Networks of 20,000 nodes and degree 8 are still measured in full.
 const overlayBudget = 4e9
 
 // Overlay is a real network's largest part, held against the published model.

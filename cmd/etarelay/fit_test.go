@@ -1,0 +1,68 @@
+package main
+
+import (
+	"encoding/json"
+	"math"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/etarelay/etarelay/internal/fit"
+)
+
+func TestFitWritesTablesAndPlots(t *testing.T) {
+	// The first grid has cells with k ≥ n, and the second is too small to refit.
+	for grid, want := range map[string]string{
+		"--nodes 3,5,50,100 --degrees 1,2,4,8": "μ M4",
+		"--nodes 100 --degrees 8":              "a fit needs at least",
+		"--nodes 3 --degrees 2 --drop-largest": "largest distance is left out",
+	} {
+		path := filepath.Join(t.TempDir(), "fit.html")
+		text := modelCommand(t, 0, "fit --graphs 2 "+grid, "--html", path)
+		html, err := os.ReadFile(path)
+		if err != nil {
+			t.Fatal(err)
+		}
+		if !strings.Contains(text, want) || strings.Contains(text, "NaN") {
+			t.Errorf("%s: want %q in:\n%s", grid, want, text)
+		}
+		if plots := strings.Count(string(html), "<svg"); plots != 9 || !strings.Contains(string(html), want) {
+			t.Errorf("%s: the page has %d plots, want 9 and %q", grid, plots, want)
+		}
+	}
+}
+
+func TestFitMeasuresTheLargestPartOfAFile(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "ring.csv")
+	if err := os.WriteFile(path, []byte("from,to\nx,y\na,b\nb,c\nc,d\nd,a\n"), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	var got fit.Overlay
+	if err := json.Unmarshal([]byte(modelCommand(t, 0, "fit --json --graph", path)), &got); err != nil {
+		t.Fatal(err)
+	}
+	// In a ring of four, a node is 0, 1, 1 and 2 hops from the nodes.
+	if got.File.Parts != 2 || got.Nodes != 4 || got.Mu != 1 || math.Abs(got.Sigma-math.Sqrt(0.5)) > 1e-12 {
+		t.Errorf("got %+v", got)
+	}
+	if message := modelCommand(t, exitFailure, "fit --graph", path+".missing"); !strings.Contains(message, "ring.csv.missing") {
+		t.Errorf("got %q", message)
+	}
+}
+
+func TestFitRefusesBadFlags(t *testing.T) {
+	for flags, cause := range map[string]string{
+		"--nodes 2":                     "nodes must be from 3",
+		"--nodes 5 --degrees 8":         "above the degree",
+		"--nodes 1000000 --degrees 100": "limit",
+		"--nodes 6000 --drop-largest":   "to drop the largest distance",
+		"--degrees 0":                   "degrees must",
+		"--graphs 0":                    "graphs must",
+		"--graph edges --nodes 100":     "cannot go with --graph",
+	} {
+		if message := modelCommand(t, exitUsage, "fit "+flags); !strings.Contains(message, cause) {
+			t.Errorf("%s: got %q, want %q", flags, message, cause)
+		}
+	}
+}
