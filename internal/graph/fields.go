@@ -67,19 +67,17 @@ func unquote(text string) (value, rest string, closed bool) {
 }
 
 // divides reports whether s finds two fields in text.
-func (s separator) divides(text string) bool {
-	fields := s.split(text)
-	return len(fields) >= 2 && fields[1] != ""
-}
+func (s separator) divides(text string) bool { return hasTwo(s.split(text)) }
+
+func hasTwo(fields []string) bool { return len(fields) >= 2 && fields[1] != "" }
 
 // dividesCleanly reports whether s finds two fields in text, and no other
 // separator has a claim on them.
-func (s separator) dividesCleanly(text string) bool {
-	fields := s.split(text)
-	if len(fields) < 2 || fields[1] == "" {
-		return false
-	}
-	if strings.ContainsAny(fields[0], " \t,;") || strings.ContainsAny(fields[1], " \t,;") {
+func (s separator) dividesCleanly(text string) bool { return s.isClean(text, s.split(text)) }
+
+// isClean is dividesCleanly for a text that is already split.
+func (s separator) isClean(text string, fields []string) bool {
+	if !hasTwo(fields) || strings.ContainsAny(fields[0], " \t,;") || strings.ContainsAny(fields[1], " \t,;") {
 		return false
 	}
 	if s != blanks || isNumber(fields[0]) && isNumber(fields[1]) {

@@ -1,6 +1,7 @@
 package graph
 
 import (
+	"cmp"
 	"errors"
 	"regexp"
 	"slices"
@@ -40,15 +41,15 @@ type layout struct {
 
 // fields splits a line, and says which separator did it.
 func (y layout) fields(l line) ([]string, separator) {
-	s := y.separator
-	if s == "" || !s.divides(l.text) || s == blanks && !s.dividesCleanly(l.text) {
-		if own, ok := commonSeparator(l); ok {
-			s = own
-		} else if s == "" {
-			s = comma
-		}
+	s := cmp.Or(y.separator, comma)
+	fields := s.split(l.text)
+	if s == y.separator && hasTwo(fields) && (s != blanks || s.isClean(l.text, fields)) {
+		return fields, s
 	}
-	return s.split(l.text), s
+	if own, ok := commonSeparator(l); ok {
+		return own.split(l.text), own
+	}
+	return fields, s
 }
 
 // link returns the two names on a line.

@@ -27,6 +27,9 @@ func canonical(name string) string {
 	if !isNumber(name) {
 		return norm.NFC.String(strings.ReplaceAll(name, "\u00a0", " "))
 	}
+	if name[0] != '0' && !strings.Contains(name, ".") && !strings.Contains(name, "+") {
+		return name
+	}
 	// Beyond this, a float64 would merge different nodes.
 	const exactBelow = 1 << 53
 	if x, err := strconv.ParseFloat(name, 64); err == nil && x == math.Trunc(x) && math.Abs(x) < exactBelow {

@@ -1,6 +1,8 @@
 package graph
 
 import (
+	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -26,13 +28,21 @@ const (
 // Titles and a header are skipped; a header such as "id,source,target" also
 // picks the columns. Of a→b and b→a the first is kept.
 func ReadFile(path string) (*Graph, Summary, error) {
+	return ReadFileContext(context.Background(), path)
+}
+
+// ReadFileContext is ReadFile that gives up when ctx ends. A file near the
+// limits takes about a minute.
+func ReadFileContext(ctx context.Context, path string) (*Graph, Summary, error) {
 	f, err := os.Open(path)
 	if err != nil {
 		return nil, Summary{}, err
 	}
 	defer f.Close()
+	// Closing the file makes the next read fail.
+	defer context.AfterFunc(ctx, func() { f.Close() })()
 	g, summary, err := read(f, newBuilder(MaxNodes, MaxLinks))
-	if err != nil {
+	if err = cmp.Or(ctx.Err(), err); err != nil {
 		return nil, Summary{}, fmt.Errorf("%s: %w", path, err)
 	}
 	return g, summary, nil

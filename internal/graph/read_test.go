@@ -1,6 +1,8 @@
 package graph
 
 import (
+	"context"
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -134,6 +136,12 @@ func TestReadFileBeyondTheSample(t *testing.T) {
 	g, s, err := ReadFile(path)
 	if err != nil || g.Nodes != want.Nodes || len(g.Edges) != len(want.Edges) || s.Repeated != 0 {
 		t.Errorf("got %v, %v; want %d nodes and %d links", s, err, want.Nodes, len(want.Edges))
+	}
+
+	ctx, cancel := context.WithCancel(t.Context())
+	cancel()
+	if _, _, err := ReadFileContext(ctx, path); !errors.Is(err, context.Canceled) {
+		t.Errorf("after cancelling: got %v", err)
 	}
 }
 
