@@ -21,9 +21,10 @@ const (
 	// MaxCoins is as many outputs as fit well into one block.
 	MaxCoins = 25_000
 
-	// DefaultFee and DefaultAmount, in satoshis, fill a Payment's zero fields.
-	DefaultFee    = 1_000
-	DefaultAmount = 5_000
+	// DefaultFee is the fee of a Payment that names none, in satoshis.
+	DefaultFee = 1_000
+
+	defaultAmount = 5_000
 
 	// NoFee as a Payment's Fee pays none.
 	NoFee = -1
@@ -48,6 +49,7 @@ func Change(tx *wire.MsgTx) Coin { return Output(tx, len(tx.TxOut)-1) }
 
 // Payment describes a transaction whose last output is its change.
 type Payment struct {
+	// Fee and Amount are in satoshis. Zero means a small, standard value.
 	Fee, Amount int64
 
 	// To is the payee's script. Nil pays the wallet itself.
@@ -149,7 +151,7 @@ func (w *Wallet) Spend(p Payment, coins ...Coin) (*wire.MsgTx, error) {
 	if p.To == nil {
 		p.To = w.script
 	}
-	amount := cmp.Or(p.Amount, DefaultAmount)
+	amount := cmp.Or(p.Amount, defaultAmount)
 	for range max(p.Outputs, 1) {
 		tx.AddTxOut(wire.NewTxOut(amount, p.To))
 		change -= amount
