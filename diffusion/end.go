@@ -1,21 +1,33 @@
 package diffusion
 
-import "github.com/etarelay/etarelay/relay"
+import (
+	"math"
+
+	"github.com/etarelay/etarelay/relay"
+)
 
 // finish is the last holder's switch to flooding.
 func (e *Engine) finish(r *run) {
-	if e.cfg.LeafFlood {
-		for range int(e.cfg.ClosingWaves + e.cfg.Rand.Float64()) {
-			e.sendWave(r, r.neighbourhood())
-		}
+	if e.cfg.FloodLevels > 0 && e.cfg.Rand.Float64() < e.closingChance() {
+		e.sendWave(r, r.neighbourhood())
 	}
 	e.endPart(r)
 }
 
-// endPart ends the private phase for this node and all that hangs from it. A
-// leaf starts the flood. An inner node waits for it, to keep the centre hidden.
+// closingChance is the chance of one more level. The model's depth moves in whole
+// steps, and a tree that outgrows the network spends bytes on nodes that it has
+// reached already.
+func (e *Engine) closingChance() float64 {
+	leaves := math.Pow(float64(e.cfg.Eta), float64(e.depth()+1))
+	return min(e.cfg.ClosingWave, float64(e.cfg.Model().Nodes)/leaves-1)
+}
+
+// endPart ends the private phase for this node and all that hangs from it. The
+// rim of the tree starts the flood. A node further in waits for it, to keep the
+// centre hidden.
 func (e *Engine) endPart(r *run) {
-	if !e.cfg.LeafFlood || !e.sendEnd(r) {
+	onRim := r.step == 0 && r.waves < e.cfg.FloodLevels
+	if e.cfg.FloodLevels == 0 || !e.sendEnd(r) || onRim {
 		e.publish(r)
 		return
 	}
@@ -31,7 +43,7 @@ func (e *Engine) onEnd(r *run, from relay.PeerID) {
 		e.publish(r)
 		return
 	}
-	if r.parent.is(from) && r.phase != keeping && e.cfg.LeafFlood {
+	if r.parent.is(from) && r.phase != keeping && e.cfg.FloodLevels > 0 {
 		e.endPart(r)
 		return
 	}

@@ -51,13 +51,19 @@ type Options struct {
 	// before InboundShare applies.
 	InboundCrowd float64
 
-	// LeafFlood sends an end signal down the tree, so that the leaves start the
-	// flood and not the centre.
-	LeafFlood bool
+	// InboundBranches is how many of its η branches a node that does not hold the
+	// token takes from its inbound peers under OutboundOnly. Outbound links alone
+	// lead to the oldest nodes, where the tree runs into itself.
+	InboundBranches int
 
-	// ClosingWaves is the number of levels that the last holder adds to the tree
-	// before the end signal. A fraction is the chance of one more.
-	ClosingWaves float64
+	// FloodLevels is how many of the tree's outermost levels start the flood,
+	// when an end signal has come down to them. With zero there is no such signal
+	// and the centre floods.
+	FloodLevels int
+
+	// ClosingWave is the chance that the last holder adds one more level to the
+	// tree. It falls to zero as the tree would outgrow the network.
+	ClosingWave float64
 
 	// QuickRecovery makes a holder whose token is lost end its part of the tree
 	// at a short deadline, instead of retransmitting after a time-out.
@@ -75,16 +81,18 @@ func Paper() Options {
 // Default returns the profile eta.
 func Default() Options {
 	return Options{
-		Eta:           3,
-		Timeout:       Timeout{Min: Span{Trickles: 0.4, Latencies: 30}, Mean: Span{Trickles: 0.2, Latencies: 10}},
-		OutboundOnly:  true,
-		HandOn:        0.9,
-		Epoch:         10 * time.Minute,
-		BlindRelays:   true,
-		InboundShare:  0.25,
-		InboundCrowd:  3,
-		LeafFlood:     true,
-		QuickRecovery: true,
+		Eta:             3,
+		Timeout:         Timeout{Min: Span{Trickles: 0.4, Latencies: 30}, Mean: Span{Trickles: 0.2, Latencies: 10}},
+		OutboundOnly:    true,
+		HandOn:          0.9,
+		Epoch:           10 * time.Minute,
+		BlindRelays:     true,
+		InboundShare:    0.25,
+		InboundCrowd:    3,
+		InboundBranches: 1,
+		FloodLevels:     2,
+		ClosingWave:     0.6,
+		QuickRecovery:   true,
 	}
 }
 
@@ -99,8 +107,10 @@ func (o Options) Validate() error {
 		return fmt.Errorf("the hand-on probability must be at least 0 and below 1, not %v", o.HandOn)
 	case !(o.InboundShare >= 0 && o.InboundShare <= 1):
 		return fmt.Errorf("the inbound share must be from 0 to 1, not %v", o.InboundShare)
-	case !(o.ClosingWaves >= 0 && o.ClosingWaves <= MaxDepth):
-		return fmt.Errorf("the closing waves must be from 0 to %d, not %v", MaxDepth, o.ClosingWaves)
+	case !(o.ClosingWave >= 0 && o.ClosingWave <= 1):
+		return fmt.Errorf("the chance of a closing wave must be from 0 to 1, not %v", o.ClosingWave)
+	case o.InboundBranches < 0 || o.FloodLevels < 0:
+		return errors.New("the inbound branches and the flood levels must not be negative")
 	case o.Epoch < 0:
 		return fmt.Errorf("the epoch must not be negative, as %v is", o.Epoch)
 	case !o.Timeout.valid():

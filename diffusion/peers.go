@@ -46,6 +46,9 @@ func (t *peerTable) remove(id relay.PeerID) {
 // draw returns up to n of the peers that pass the test, uniformly at random.
 // The result is valid until the next draw.
 func (e *Engine) draw(n int, pass func(relay.Peer) bool) []relay.PeerID {
+	if n <= 0 {
+		return nil
+	}
 	pool := e.peers.scratch[:0]
 	for _, p := range e.peers.all {
 		if pass(p) {

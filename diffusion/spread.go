@@ -17,7 +17,7 @@ func (e *Engine) onSpread(r *run, from relay.PeerID) {
 		r.phase, r.parent = member, some(from)
 	case r.parent.is(from) && r.waves < e.maxWaves():
 		r.waves++
-		e.chooseBranches(r, r.parent)
+		e.chooseBranches(r, r.parent, e.cfg.InboundBranches)
 		e.sendWave(r, r.branches)
 	default:
 		return
@@ -28,21 +28,30 @@ func (e *Engine) onSpread(r *run, from relay.PeerID) {
 }
 
 // maxWaves bounds the waves that a node forwards for one transaction. An honest
-// run sends at most two for each step, and then the closing ones.
+// run sends at most two for each step, and then the closing one.
 func (e *Engine) maxWaves() int {
-	return 2*e.depth() + int(e.cfg.ClosingWaves) + 2
+	return 2*e.depth() + 2
 }
 
 // chooseBranches picks the node's η branches, or as many as it can have. It
 // does so when they are first needed, so that they are peers that are still up.
-func (e *Engine) chooseBranches(r *run, except maybePeer) {
+func (e *Engine) chooseBranches(r *run, except maybePeer, inbound int) {
 	if r.chosen {
 		return
 	}
 	r.chosen = true
-	r.branches = append(r.branches, e.draw(e.cfg.Eta, func(p relay.Peer) bool {
-		return e.usable(p, r) && !except.is(p.ID) && !r.parent.is(p.ID) && !slices.Contains(r.branches, p.ID)
-	})...)
+	take := func(upTo int, eligible bool) {
+		r.branches = append(r.branches, e.draw(upTo-len(r.branches), func(p relay.Peer) bool {
+			return p.Capable && e.eligible(p) == eligible && !except.is(p.ID) && !r.parent.is(p.ID) &&
+				!slices.Contains(r.branches, p.ID) && e.wants(p.ID, r)
+		})...)
+	}
+	// At least one branch stays outbound, however many spies have dialled in.
+	take(min(inbound, e.cfg.Eta-1), false)
+	take(e.cfg.Eta, true)
+	if inbound > 0 {
+		take(e.cfg.Eta, false)
+	}
 }
 
 func (e *Engine) sendWave(r *run, peers []relay.PeerID) {

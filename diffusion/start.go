@@ -75,7 +75,12 @@ func (e *Engine) beginDiffusion(r *run) {
 		e.strand(r)
 		return
 	}
-	// The tree does not grow back along the hidden start.
-	e.chooseBranches(r, r.cameFrom)
+	// The tree grows back along the hidden start only out of a dead end.
+	e.chooseBranches(r, r.cameFrom, 0)
+	if len(r.neighbourhood()) == 0 && r.cameFrom.ok {
+		r.step = 2
+		e.passToken(r, r.cameFrom.id)
+		return
+	}
 	e.holdToken(r, 1)
 }

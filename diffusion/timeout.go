@@ -41,8 +41,16 @@ type Timeout struct{ Min, Mean Span }
 
 // Draw returns one time-out for a node with these peers.
 func (t Timeout) Draw(rng *rand.Rand, trickle time.Duration, peers []relay.Peer) time.Duration {
-	latency := meanLatency(peers)
-	return time.Duration(t.Min.on(trickle, latency) + rng.ExpFloat64()*t.Mean.on(trickle, latency))
+	least, mean := t.on(trickle, peers)
+	return time.Duration(least + rng.ExpFloat64()*mean)
+}
+
+// on stretches the minimum at a node with few links, which hears the flood late.
+// More links than usual do not shorten it, since anyone can open them.
+func (t Timeout) on(trickle time.Duration, peers []relay.Peer) (least, mean float64) {
+	const usualLinks = 16
+	latency, stretch := meanLatency(peers), math.Sqrt(usualLinks/float64(min(max(len(peers), 1), usualLinks)))
+	return t.Min.on(time.Duration(float64(trickle)*stretch), latency), t.Mean.on(trickle, latency)
 }
 
 func (t Timeout) valid() bool {
@@ -86,8 +94,8 @@ func (e *Engine) drawTimeout() time.Duration {
 }
 
 func (e *Engine) setLimit(r *run) {
-	t, latency := e.cfg.Timeout, meanLatency(e.peers.all)
-	r.limit = e.now + time.Duration(hardLimit*(t.Min.on(e.cfg.Trickle, latency)+t.Mean.on(e.cfg.Trickle, latency)))
+	least, mean := e.cfg.Timeout.on(e.cfg.Trickle, e.peers.all)
+	r.limit = e.now + time.Duration(hardLimit*(least+mean))
 }
 
 func (e *Engine) setTimer(r *run, at time.Duration) {

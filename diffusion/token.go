@@ -38,7 +38,7 @@ func (e *Engine) onToken(r *run, from relay.PeerID, t relay.Step) {
 	default:
 		r.parent = some(from)
 		r.cutBranch(from)
-		e.chooseBranches(r, r.parent)
+		e.chooseBranches(r, r.parent, 0)
 		e.holdToken(r, int(t))
 	}
 }
@@ -63,9 +63,11 @@ func (e *Engine) stepToken(r *run) {
 	}
 	pass := e.cfg.Rand.Float64() < e.passProbability(r.step)
 	r.step++
-	if pass && len(r.branches) > 0 {
-		e.passToken(r, r.branches[e.cfg.Rand.IntN(len(r.branches))])
-		return
+	if pass {
+		if next := e.drawOne(func(p relay.Peer) bool { return e.eligible(p) && slices.Contains(r.branches, p.ID) }); next.ok {
+			e.passToken(r, next.id)
+			return
+		}
 	}
 	// The wait is as long as a pass would take, so the two look alike.
 	e.setTimer(r, e.now+e.sampleLatency())
