@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"time"
 
+	"github.com/btcsuite/btcd/wire/v2"
+
 	"github.com/etarelay/etarelay/btcplugin/etawire"
 	"github.com/etarelay/etarelay/btcplugin/internal/pool"
 	"github.com/etarelay/etarelay/relay"
@@ -17,23 +19,26 @@ func (p *Plugin) apply(actions []relay.Action) {
 		if e == nil {
 			continue
 		}
-		if o := p.own.byID[*e.Tx.Hash()]; o != nil && o.entry == e {
+		// An own transaction leaves only once the journal says that it has.
+		var recorded <-chan struct{}
+		if o := p.own.holding(e); o != nil {
 			touched = append(touched, o)
 			if !p.observe(o, a.Op) {
 				continue
 			}
+			recorded = o.recorded
 		}
 		switch a.Op {
-		case relay.Send:
-			p.sendPrivate(e, a)
-		case relay.HandOver:
-			p.counters.HandedOver++
-			p.peers[a.Peer].send(e.Tx.MsgTx(), e.Tx.MsgTx().SerializeSize())
+		case relay.Send, relay.HandOver:
+			if peer := p.peers[a.Peer]; peer != nil {
+				msg, size := p.encode(e, a)
+				peer.send(parcel{msg, size, recorded})
+			}
 		case relay.SetTimer:
 			p.setTimer(e, a.At)
 		case relay.Publish:
 			e.Publishing = true
-			p.work.Go(func() { p.publish(e) })
+			p.work.Go(func() { p.publish(e, recorded) })
 		case relay.TimedOut:
 			p.counters.Timeouts++
 		}
@@ -43,7 +48,12 @@ func (p *Plugin) apply(actions []relay.Action) {
 	}
 }
 
-func (p *Plugin) sendPrivate(e *pool.Entry, a relay.Action) {
+// encode counts a message and returns it with the size of its payload.
+func (p *Plugin) encode(e *pool.Entry, a relay.Action) (wire.Message, int) {
+	if a.Op == relay.HandOver {
+		p.counters.HandedOver++
+		return e.Tx.MsgTx(), e.Tx.MsgTx().SerializeSize()
+	}
 	var raw bytes.Buffer
 	if a.Full {
 		_ = e.Tx.MsgTx().Serialize(&raw) // a buffer takes every write
@@ -51,7 +61,7 @@ func (p *Plugin) sendPrivate(e *pool.Entry, a relay.Action) {
 	c := &p.counters
 	count(a.Kind, &c.SpreadsSent, &c.TokensSent, &c.EndsSent)
 	frame := etawire.RelayFrame(a.Message, raw.Bytes())
-	p.peers[a.Peer].send(frame, len(frame.Payload))
+	return frame, len(frame.Payload)
 }
 
 func (p *Plugin) setTimer(e *pool.Entry, at time.Duration) {
@@ -66,7 +76,10 @@ func (p *Plugin) setTimer(e *pool.Entry, at time.Duration) {
 }
 
 // publish runs outside the lock, because btcd calls back with the announcement.
-func (p *Plugin) publish(e *pool.Entry) {
+func (p *Plugin) publish(e *pool.Entry, after <-chan struct{}) {
+	if after != nil {
+		<-after
+	}
 	err := p.node.Publish(e.Tx)
 	p.locked(func() {
 		if err == nil {
@@ -88,7 +101,7 @@ func (p *Plugin) drop(e *pool.Entry) {
 	}
 	p.pool.Remove(e)
 	p.engine.Forget(e.ID)
-	if o := p.own.byID[*e.Tx.Hash()]; o != nil && o.entry == e {
+	if o := p.own.holding(e); o != nil {
 		p.retryLater(o)
 	}
 }

@@ -1,6 +1,7 @@
 package btcplugin
 
 import (
+	"slices"
 	"time"
 
 	"github.com/btcsuite/btcd/mempool"
@@ -21,54 +22,85 @@ const (
 	giveUpAge  = 14 * 24 * time.Hour
 
 	maxRetryGap = time.Hour
+
+	// startsPerTick spreads out a backlog, such as that after a restart.
+	startsPerTick = 25
 )
 
 // Why an own transaction waits.
 const (
-	reasonStarting = "the node has just started and waits for a capable outbound peer"
-	reasonUnsynced = "the chain is not synced, so the node would not hear the flood"
-	reasonParent   = "a parent is not yet public"
-	reasonSettling = "a parent's flood is still under way"
-	reasonNoPeer   = "no capable peer that accepts it"
-	reasonNoFlood  = "it was sent, but the flood has not been seen; it will be sent again"
+	reasonStarting  = "the node has just started and waits for a capable outbound peer"
+	reasonUnsynced  = "the chain is not synced, so the node would not hear the flood"
+	reasonParent    = "a parent is not yet public"
+	reasonSettling  = "a parent's flood is still under way"
+	reasonOldParent = "a parent was public but is not in this node's mempool, as after a restart; it must confirm or be flooded again"
+	reasonBacklog   = "many own transactions are under way, and a peer would drop more"
+	reasonNoPeer    = "no capable peer that accepts it"
+	reasonNoFlood   = "it was sent, but the flood has not been seen; it will be sent again"
 )
 
-// advance starts an attempt if one is due and nothing stands in its way.
-func (p *Plugin) advance(o *ownTx) {
-	if !o.due || o.entry != nil || time.Now().Before(o.notBefore) || !p.own.pending(o) {
-		return
+// advanceAll starts the attempts that are due, oldest first.
+func (p *Plugin) advanceAll() {
+	var due []*ownTx
+	for _, o := range p.own.byID {
+		p.checkAudience(o)
+		if o.due && o.entry == nil && !time.Now().Before(o.notBefore) {
+			due = append(due, o)
+		}
 	}
-	if o.Submitted.Before(p.started) && p.now() < startGrace && p.countPeers().capableOutbound == 0 {
-		o.reason = reasonStarting
-		return
+	slices.SortFunc(due, bySubmission)
+	started := 0
+	for _, o := range due {
+		if started < startsPerTick && p.own.pending(o) && p.advance(o) {
+			started++
+		}
+	}
+}
+
+// advance starts an attempt if nothing stands in its way, and reports that.
+func (p *Plugin) advance(o *ownTx) bool {
+	public := p.node.isPublic(o.Tx.Hash())
+	if public && !o.Public {
+		p.becamePublic(o.Tx)
+		return false
 	}
 	if o.reason = p.obstacle(o); o.reason != "" {
-		return
+		return false
 	}
-	if !p.node.isPublic(o.Tx.Hash()) {
+	if !public {
 		if _, err := p.validate(o.Tx, nil); err != nil {
 			p.refused(o, err)
-			return
+			return false
 		}
 	}
 	p.launch(o)
+	return true
 }
 
 // obstacle returns why the transaction cannot go yet, or "". Peers take only
 // transactions whose parents they have, so a child waits for its parents' floods.
 func (p *Plugin) obstacle(o *ownTx) string {
+	if o.resumed && p.now() < startGrace && p.countPeers().capableOutbound == 0 {
+		return reasonStarting
+	}
 	if !p.node.Synced() {
 		return reasonUnsynced
 	}
 	for _, in := range o.Tx.MsgTx().TxIn {
-		parent := &in.PreviousOutPoint.Hash
-		since, public := p.node.PublicSince(parent)
+		txid := &in.PreviousOutPoint.Hash
+		public, own := p.node.Public(txid), p.own.byID[*txid]
 		switch {
-		case public && time.Since(since) < o.settle:
+		case public != nil && time.Since(public.Added) < o.settle:
 			return reasonSettling
-		case !public && p.own.byID[*parent] != nil:
+		case public == nil && own != nil && own.Public:
+			return reasonOldParent
+		case public == nil && own != nil:
 			return reasonParent
 		}
+	}
+	// All go to one relay. What it dropped would end in this node's own time-out.
+	if p.pool.OwnAreMany() {
+		return reasonBacklog
 	}
 	return ""
 }
@@ -88,13 +120,13 @@ func (p *Plugin) refused(o *ownTx, err error) {
 
 // launch hands a valid own transaction to the engine.
 func (p *Plugin) launch(o *ownTx) {
-	o.repeat, o.sent, o.missed = o.left(), false, 0
+	o.repeat, o.sent, o.echoed, o.unheard, o.missed = o.left(), false, false, false, 0
 	e := pool.NewEntry(o.Tx, o.Fee, mempool.GetTxVirtualSize(o.Tx))
 	if held := p.pool.Get(e.ID); held != nil {
 		// A peer has brought it, so it is on its way already.
 		p.pool.AddOwn(held)
-		o.entry, o.repeat = held, false
-		p.leave(o)
+		o.entry = held
+		p.echo(o)
 		return
 	}
 	for _, conflict := range p.pool.Conflicts(o.Tx.MsgTx()) {
@@ -116,18 +148,26 @@ func (p *Plugin) observe(o *ownTx, op relay.Op) bool {
 	case relay.Send, relay.HandOver:
 		p.leave(o)
 	case relay.Publish:
+		o.unheard = !o.echoed
 		return o.state != etajson.Waiting || p.fallBack(o)
 	}
 	return true
 }
 
-// leave notes an attempt on disk, before anything of it is sent.
+// echo notes that a peer has the transaction in its private phase. From then on
+// this node plays its part like any other.
+func (p *Plugin) echo(o *ownTx) {
+	o.echoed, o.repeat = true, false
+	p.leave(o)
+}
+
+// leave counts an attempt.
 func (p *Plugin) leave(o *ownTx) {
 	o.state, o.reason = etajson.Private, ""
 	if !o.sent {
 		o.sent = true
 		o.Attempts++
-		p.save(o)
+		o.recorded = p.save(o).done
 	}
 }
 

@@ -1,6 +1,8 @@
 package btcplugin
 
 import (
+	"errors"
+
 	"github.com/btcsuite/btcd/btcutil/v2"
 	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/mempool"
@@ -27,8 +29,11 @@ type userPool struct {
 }
 
 func (u userPool) ProcessTransaction(tx *btcutil.Tx, _, _ bool, _ mempool.Tag) ([]*mempool.TxDesc, error) {
-	err := refusal(errStopped)
-	u.plugin.locked(func() { err = u.plugin.submit(tx, u.admin) })
+	err := u.plugin.submit(tx, u.admin)
+	if err != nil && !errors.As(err, new(mempool.RuleError)) {
+		// btcd gives the same answer to any other error, but logs it with the txid.
+		err = mempool.RuleError{Err: err}
+	}
 	return nil, err
 }
 

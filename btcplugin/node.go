@@ -37,8 +37,8 @@ type Node struct {
 	// the extra transactions. It changes nothing and logs nothing.
 	Check func(tx *btcutil.Tx, extra []*mempool.TxDesc) (*mempool.MempoolAcceptResult, error)
 
-	// PublicSince returns when a transaction entered the mempool, if it is there.
-	PublicSince func(txid *chainhash.Hash) (time.Time, bool)
+	// Public returns the mempool's entry for a transaction, or nil.
+	Public func(txid *chainhash.Hash) *mempool.TxDesc
 
 	// Publish adds a transaction to the mempool and announces it, as if a peer
 	// had sent it.
@@ -74,7 +74,4 @@ func (n *Node) relayFee(vsize int64) btcutil.Amount {
 	return n.MinRelayFee * btcutil.Amount(vsize) / 1000
 }
 
-func (n *Node) isPublic(txid *chainhash.Hash) bool {
-	_, public := n.PublicSince(txid)
-	return public
-}
+func (n *Node) isPublic(txid *chainhash.Hash) bool { return n.Public(txid) != nil }

@@ -18,8 +18,17 @@ type outbox struct {
 	ready, closed chan struct{}
 
 	mu    sync.Mutex
-	queue []wire.Message
+	queue []parcel
 	bytes int
+}
+
+// parcel is one message that waits for a peer.
+type parcel struct {
+	msg  wire.Message
+	size int
+
+	// after, if set, must be closed before the message goes.
+	after <-chan struct{}
 }
 
 func newOutbox() *outbox {
@@ -27,13 +36,13 @@ func newOutbox() *outbox {
 }
 
 // push reports whether there was room. It never blocks.
-func (o *outbox) push(msg wire.Message, size int) bool {
+func (o *outbox) push(p parcel) bool {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	if len(o.queue) >= maxOutboxMessages || o.bytes+size > maxOutboxBytes {
+	if len(o.queue) >= maxOutboxMessages || o.bytes+p.size > maxOutboxBytes {
 		return false
 	}
-	o.queue, o.bytes = append(o.queue, msg), o.bytes+size
+	o.queue, o.bytes = append(o.queue, p), o.bytes+p.size
 	select {
 	case o.ready <- struct{}{}:
 	default:
@@ -41,7 +50,7 @@ func (o *outbox) push(msg wire.Message, size int) bool {
 	return true
 }
 
-func (o *outbox) take() []wire.Message {
+func (o *outbox) take() []parcel {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	batch := o.queue
@@ -54,15 +63,17 @@ func (o *outbox) drain(queue func(wire.Message, chan<- struct{})) {
 	written := make(chan struct{}, 1)
 	for o.await(o.ready) {
 		batch := o.take()
-		if len(batch) == 0 {
-			continue
+		for i, p := range batch {
+			if p.after != nil && !o.await(p.after) {
+				return
+			}
+			if i < len(batch)-1 {
+				queue(p.msg, nil)
+			} else {
+				queue(p.msg, written)
+			}
 		}
-		last := len(batch) - 1
-		for _, msg := range batch[:last] {
-			queue(msg, nil)
-		}
-		queue(batch[last], written)
-		if !o.await(written) {
+		if len(batch) > 0 && !o.await(written) {
 			return
 		}
 	}

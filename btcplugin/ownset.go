@@ -37,9 +37,20 @@ type ownTx struct {
 	due       bool
 	notBefore time.Time
 
+	// resumed is set if the transaction came from the journal.
+	resumed bool
+
 	// repeat is set if the transaction had left before the attempt in hand, and
 	// sent once it has left in this one.
 	repeat, sent bool
+
+	// recorded is closed once the last attempt is in the journal.
+	recorded <-chan struct{}
+
+	// echoed is set once a peer has spoken of the transaction in this attempt.
+	// unheard is set if the node flooded it without that, so that perhaps no
+	// other node has it.
+	echoed, unheard bool
 
 	// settle is how long a parent must have been public.
 	settle time.Duration
@@ -52,9 +63,10 @@ type ownTx struct {
 
 func (o *ownTx) left() bool { return o.Attempts > 0 || o.Public }
 
+func (o *ownTx) feeRate() int64 { return int64(o.Fee) * 1000 / mempool.GetTxVirtualSize(o.Tx) }
+
 func (o *ownTx) desc() *mempool.TxDesc {
-	rate := int64(o.Fee) * 1000 / mempool.GetTxVirtualSize(o.Tx)
-	return &mempool.TxDesc{TxDesc: mining.TxDesc{Tx: o.Tx, Added: o.Submitted, Fee: int64(o.Fee), FeePerKB: rate}}
+	return &mempool.TxDesc{TxDesc: mining.TxDesc{Tx: o.Tx, Added: o.Submitted, Fee: int64(o.Fee), FeePerKB: o.feeRate()}}
 }
 
 // ownSet indexes the pending own transactions, no two of which conflict.
@@ -92,6 +104,24 @@ func (s *ownSet) retire(o *ownTx) {
 }
 
 func (s *ownSet) pending(o *ownTx) bool { return s.byID[*o.Tx.Hash()] == o }
+
+// holding returns the own transaction whose attempt e is, or nil.
+func (s *ownSet) holding(e *pool.Entry) *ownTx {
+	if o := s.byID[*e.Tx.Hash()]; o != nil && o.entry == e {
+		return o
+	}
+	return nil
+}
+
+// earlierAttempts returns how often a transaction had left when it last ended.
+func (s *ownSet) earlierAttempts(txid *chainhash.Hash) uint32 {
+	for _, o := range s.ended {
+		if o.Tx.Hash().IsEqual(txid) {
+			return o.Attempts
+		}
+	}
+	return 0
+}
 
 func bySubmission(a, b *ownTx) int { return cmp.Compare(a.Seq, b.Seq) }
 

@@ -27,6 +27,7 @@ type Peer struct {
 	link   Link
 	outbox *outbox
 	info   relay.Peer
+	since  time.Time
 
 	// offered is set if both sides advertise the service, and greeted once the
 	// peer's hello has come.
@@ -42,7 +43,7 @@ type Peer struct {
 // before the peer's first [Peer.Receive].
 func (p *Plugin) Connect(link Link) *Peer {
 	peer := &Peer{
-		plugin: p, link: link, outbox: newOutbox(),
+		plugin: p, link: link, outbox: newOutbox(), since: time.Now(),
 		info:    relay.Peer{ID: relay.PeerID(link.ID), Outbound: link.Outbound},
 		offered: link.Services&p.Services() != 0,
 		txs:     rate.NewLimiter(txRate, txBurst), messages: rate.NewLimiter(messageRate, messageBurst),
@@ -51,7 +52,7 @@ func (p *Plugin) Connect(link Link) *Peer {
 	p.locked(func() {
 		p.peers[peer.info.ID] = peer
 		if peer.offered {
-			peer.send(etawire.HelloFrame(etawire.Hello{Version: etawire.Version, Family: p.opts.family()}), 0)
+			peer.send(parcel{msg: etawire.HelloFrame(etawire.Hello{Version: etawire.Version, Family: p.opts.family()})})
 		} else {
 			p.apply(p.engine.PeerUp(p.now(), peer.info))
 		}
@@ -109,13 +110,13 @@ func (peer *Peer) sampleLatency() {
 		peer.nextPing = now.Add(peer.pingGap)
 		// A nonce is public, so it does not come from the engine's source.
 		if nonce, err := wire.RandomUint64(); err == nil {
-			peer.send(wire.NewMsgPing(nonce), 0)
+			peer.send(parcel{msg: wire.NewMsgPing(nonce)})
 		}
 	}
 }
 
-func (peer *Peer) send(msg wire.Message, size int) {
-	if !peer.outbox.push(msg, size) {
+func (peer *Peer) send(p parcel) {
+	if !peer.outbox.push(p) {
 		peer.plugin.counters.Unsent++
 	}
 }

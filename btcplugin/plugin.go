@@ -30,18 +30,23 @@ type Plugin struct {
 	quit    chan struct{}
 	work    sync.WaitGroup
 
-	// mu guards all below. Nothing that waits on a peer runs under it.
-	mu       sync.Mutex
-	stopped  bool
-	rand     *rand.Rand
-	engine   relay.Engine
-	network  network
-	peers    map[relay.PeerID]*Peer
-	pool     *pool.Pool
-	own      ownSet
-	journal  *journal.Journal
-	skipped  []error
-	counters etajson.Counters
+	// submitting admits one submission at a time. It is taken before mu.
+	submitting sync.Mutex
+
+	// mu guards all below. Nothing that waits on a peer or the journal runs
+	// under it.
+	mu         sync.Mutex
+	stopped    bool
+	rand       *rand.Rand
+	engine     relay.Engine
+	network    network
+	peers      map[relay.PeerID]*Peer
+	pool       *pool.Pool
+	own        ownSet
+	journal    *journal.Journal
+	lastChange *change
+	skipped    []error
+	counters   etajson.Counters
 }
 
 // New returns a plugin that has read its journal. Under --txrelay=flood it only
@@ -74,7 +79,7 @@ func New(opts Options, node Node) (*Plugin, error) {
 	for _, problem := range p.skipped {
 		log.Errorf("An own transaction cannot be resumed: %v", problem)
 	}
-	p.resume(records)
+	p.locked(func() { p.resume(records) })
 	return p, nil
 }
 
@@ -127,9 +132,7 @@ func (p *Plugin) tick() {
 	for _, peer := range p.peers {
 		peer.sampleLatency()
 	}
-	for _, o := range p.own.inOrder() {
-		p.advance(o)
-	}
+	p.advanceAll()
 }
 
 // now is the engine's clock.

@@ -2,22 +2,12 @@ package btcplugin
 
 import (
 	"slices"
-	"time"
 
 	"github.com/btcsuite/btcd/blockchain"
 	"github.com/btcsuite/btcd/btcutil/v2"
 	"github.com/btcsuite/btcd/mempool"
 
 	"github.com/etarelay/etarelay/btcplugin/etajson"
-)
-
-const (
-	// lostAfter is the number of blocks with room that must pass over a public
-	// own transaction before it is sent again. It doubles with each attempt.
-	lostAfter = 3
-
-	// roomyWeight is the weight under which a block had room to spare.
-	roomyWeight = blockchain.MaxBlockWeight / 2
 )
 
 // Announced tells the plugin that transactions have entered the mempool.
@@ -85,25 +75,7 @@ func (p *Plugin) blockConnected(block *btcutil.Block) {
 			p.drop(e)
 		}
 	}
-	if blockchain.GetBlockWeight(block) < roomyWeight {
-		for _, o := range p.own.byID {
-			p.passedOver(o)
-		}
-	}
-}
-
-// passedOver counts a block that had room for a public own transaction and left
-// it out. Enough of them are the only sign that the network has lost it: asking
-// a peer for it would name the source.
-func (p *Plugin) passedOver(o *ownTx) {
-	if o.state != etajson.Public || o.due || time.Since(o.publicAt) < 2*o.settle {
-		return
-	}
-	o.missed++
-	if o.missed >= lostAfter<<min(max(o.Attempts, 1)-1, 6) {
-		// The wait lets a node that is catching up see the block that has it.
-		o.due, o.notBefore = true, time.Now().Add(o.settle)
-	}
+	p.countPassedOver(block)
 }
 
 // blockDisconnected makes own transactions pending again. Every node puts them

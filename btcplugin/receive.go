@@ -3,10 +3,13 @@ package btcplugin
 import (
 	"errors"
 	"fmt"
+	"slices"
+	"strings"
 
 	"github.com/btcsuite/btcd/blockchain"
 	"github.com/btcsuite/btcd/btcutil/v2"
 	"github.com/btcsuite/btcd/mempool"
+	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/etarelay/etarelay/btcplugin/etawire"
 	"github.com/etarelay/etarelay/btcplugin/internal/pool"
@@ -21,44 +24,54 @@ const abuseScore = 34
 // node holds.
 func (peer *Peer) Receive(frame *etawire.Frame) {
 	p := peer.plugin
-	var abuse error
-	p.locked(func() {
-		if abuse = peer.handle(frame); abuse != nil {
-			p.counters.Abuses++
-		}
-	})
+	abuse := peer.handle(frame)
 	if abuse != nil {
+		p.locked(func() { p.counters.Abuses++ })
 		peer.link.Misbehaved(abuseScore, abuse.Error())
 	}
 }
 
-// handle returns an error only for what no honest peer can send.
+// handle returns an error only for what no honest peer can send. It parses
+// outside the lock, because a few bytes can make btcd's decoder allocate much.
 func (peer *Peer) handle(frame *etawire.Frame) error {
 	p := peer.plugin
-	switch {
-	case p.peers[peer.info.ID] != peer:
-		return nil
-	case !peer.offered:
+	if !peer.offered {
 		return fmt.Errorf("%s on a link that does not offer the service", frame.Cmd)
-	case frame.Cmd == etawire.CmdHello:
-		if peer.greeted {
-			return errors.New("a second " + string(frame.Cmd))
-		}
+	}
+	if frame.Cmd == etawire.CmdHello {
 		hello, err := frame.Hello()
 		if err == nil {
-			peer.greet(hello)
+			p.locked(func() { err = peer.onHello(hello) })
 		}
 		return err
+	}
+	msg, tx, err := frame.Relay()
+	if err == nil {
+		p.locked(func() { err = peer.onRelay(msg, tx) })
+	}
+	return err
+}
+
+func (peer *Peer) onHello(hello etawire.Hello) error {
+	if peer.greeted {
+		return errors.New("a second hello")
+	}
+	if peer.connected() {
+		peer.greet(hello)
+	}
+	return nil
+}
+
+func (peer *Peer) onRelay(msg relay.Message, tx *wire.MsgTx) error {
+	p := peer.plugin
+	switch {
+	case !peer.connected():
+		return nil
 	case !peer.info.Capable:
-		return fmt.Errorf("%s without a matching hello", frame.Cmd)
+		return fmt.Errorf("%s without a matching hello", msg.Kind)
 	case !peer.messages.Allow():
 		p.counters.OverLimit++
 		return nil
-	}
-
-	msg, tx, err := frame.Relay()
-	if err != nil {
-		return err
 	}
 	c := &p.counters
 	count(msg.Kind, &c.SpreadsReceived, &c.TokensReceived, &c.EndsReceived)
@@ -67,11 +80,19 @@ func (peer *Peer) handle(frame *etawire.Frame) error {
 			return abuse
 		}
 	}
-	if e := p.pool.Get(msg.Tx); e != nil && !e.Publishing {
-		p.apply(p.engine.Receive(p.now(), peer.info.ID, msg))
+	e := p.pool.Get(msg.Tx)
+	if e == nil || e.Publishing {
+		return nil
 	}
+	if o := p.own.holding(e); o != nil && (msg.Full || o.sent) {
+		p.echo(o)
+	}
+	p.apply(p.engine.Receive(p.now(), peer.info.ID, msg))
 	return nil
 }
+
+// connected is false for messages that btcd still delivers after the link ended.
+func (peer *Peer) connected() bool { return peer.plugin.peers[peer.info.ID] == peer }
 
 // admit puts a peer's transaction into the pool if the mempool would take it.
 // It is checked against confirmed and public outputs only, so that a child
@@ -114,8 +135,12 @@ func (peer *Peer) admit(id relay.TxID, tx *btcutil.Tx) (admitted bool, abuse err
 	return true, nil
 }
 
-// neverValid reports whether a rejection holds whatever the chain and the policy
-// are, so that the sender cannot have validated the transaction.
+// upgradeTexts mark the scripts that btcd refuses only because a soft fork may
+// give them a meaning, which a newer peer may know. Their codes are lost on the way.
+var upgradeTexts = []string{"soft-fork upgrades", "new witness program versions", "tapscript is attempting to use version", "OP_SUCCESS", "pubkey of length"}
+
+// neverValid reports whether a rejection holds whatever the chain and a node's
+// flags are, so that the sender cannot have validated the transaction.
 func neverValid(err error) bool {
 	var rule mempool.RuleError
 	var consensus blockchain.RuleError
@@ -124,9 +149,10 @@ func neverValid(err error) bool {
 	}
 	switch consensus.ErrorCode {
 	case blockchain.ErrNoTxInputs, blockchain.ErrNoTxOutputs, blockchain.ErrBadTxOutValue,
-		blockchain.ErrDuplicateTxInputs, blockchain.ErrBadTxInput, blockchain.ErrSpendTooHigh,
-		blockchain.ErrScriptMalformed, blockchain.ErrScriptValidation:
+		blockchain.ErrDuplicateTxInputs, blockchain.ErrBadTxInput, blockchain.ErrSpendTooHigh:
 		return true
+	case blockchain.ErrScriptMalformed, blockchain.ErrScriptValidation:
+		return !slices.ContainsFunc(upgradeTexts, func(text string) bool { return strings.Contains(consensus.Description, text) })
 	}
 	return false
 }

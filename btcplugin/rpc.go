@@ -100,23 +100,33 @@ func (p *Plugin) Abort(txid string) (*etajson.AbortResult, error) {
 	if err != nil || len(txid) != chainhash.MaxHashStringSize {
 		return nil, btcjson.NewRPCError(btcjson.ErrRPCDecodeHexString, fmt.Sprintf("A txid is 64 hexadecimal digits, not %.80q", txid))
 	}
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	o := p.own.byID[*hash]
-	if o == nil {
+	var result *etajson.AbortResult
+	var changes []*change
+	p.locked(func() { result, changes = p.abort(hash) })
+	if result == nil {
 		return nil, btcjson.NewRPCError(btcjson.ErrRPCNoTxInfo, "No own pending transaction "+hash.String())
 	}
-	result := &etajson.AbortResult{TxID: hash.String(), AlreadyLeft: o.left(), Descendants: []string{}}
-	for _, child := range p.own.descendants(o) {
-		result.Descendants = append(result.Descendants, child.Tx.Hash().String())
-	}
-	// The record goes first: an abort that a restart would undo is no abort.
-	if err := p.journal.Delete(o.Record); err != nil {
-		return nil, btcjson.NewRPCError(btcjson.ErrRPCMisc, "Cannot update the journal: "+err.Error())
-	}
-	p.fail(o, etajson.Aborted, "")
-	if err := p.journal.Sync(); err != nil {
-		log.Errorf("Cannot flush the journal: %v", err)
+	for _, c := range changes {
+		if err := c.wait(); err != nil {
+			return nil, btcjson.NewRPCError(btcjson.ErrRPCMisc,
+				"The transaction is stopped, but a restart may resume it: "+err.Error())
+		}
 	}
 	return result, nil
+}
+
+// abort returns the changes to the journal without which a restart would undo it.
+func (p *Plugin) abort(txid *chainhash.Hash) (*etajson.AbortResult, []*change) {
+	o := p.own.byID[*txid]
+	if o == nil {
+		return nil, nil
+	}
+	result := &etajson.AbortResult{TxID: txid.String(), AlreadyLeft: o.left(), Descendants: []string{}}
+	changes := []*change{p.erase(o)}
+	for _, child := range p.own.descendants(o) {
+		result.Descendants = append(result.Descendants, child.Tx.Hash().String())
+		changes = append(changes, p.erase(child))
+	}
+	p.fail(o, etajson.Aborted, "")
+	return result, append(changes, p.enqueue(p.journal.Sync))
 }

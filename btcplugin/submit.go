@@ -14,42 +14,60 @@ import (
 
 var errStopped = errors.New("the node is shutting down")
 
-// refusal is a failure that is not the transaction's fault. It is a RuleError
-// because btcd logs any other error together with the txid.
-func refusal(err error) error { return mempool.RuleError{Err: err} }
-
 // submit takes an own transaction. When it returns nil, that is on disk.
 func (p *Plugin) submit(tx *btcutil.Tx, admin bool) error {
+	p.submitting.Lock()
+	defer p.submitting.Unlock()
+
 	// The limited user is first told what a node without the admin's
 	// transactions would say. Only a valid spend of the same coins, which proves
 	// their ownership, learns more.
-	result, err := p.validate(tx, p.ownContext(tx, admin))
+	var extra []*mempool.TxDesc
+	p.locked(func() { extra = p.ownContext(tx, admin) })
+	result, err := p.validate(tx, extra)
 	if err != nil {
 		return err
 	}
+
+	var fresh *ownTx
+	var stored *change
+	err = errStopped
+	p.locked(func() { fresh, stored, err = p.store(tx, result.TxFee, admin) })
+	if err != nil {
+		return err
+	}
+	if err := stored.wait(); err != nil {
+		return fmt.Errorf("cannot store the transaction: %w", err)
+	}
+	p.locked(func() {
+		if fresh != nil && p.adopt(fresh) {
+			p.counters.Submitted++
+			p.advance(fresh)
+		}
+	})
+	return nil
+}
+
+// store begins to write a valid transaction to the journal. fresh is nil if it
+// is pending already, unknown to this user.
+func (p *Plugin) store(tx *btcutil.Tx, fee btcutil.Amount, admin bool) (fresh *ownTx, stored *change, err error) {
 	if o := p.own.byID[*tx.Hash()]; o != nil {
 		o.Limited = o.Limited || !admin
-		return p.saveOrRefuse(o)
+		return nil, p.save(o), nil
 	}
 	if !admin && len(p.own.spenders(tx.MsgTx())) > 0 {
-		if result, err = p.validate(tx, p.ownContext(tx, true)); err != nil {
-			return err
+		if _, err := p.validate(tx, p.ownContext(tx, true)); err != nil {
+			return nil, nil, err
 		}
 	}
 	if len(p.own.byID) >= maxOwn || p.own.bytes+tx.MsgTx().SerializeSize() > maxOwnBytes {
-		return refusal(fmt.Errorf("the node is at its limit of %d own pending transactions or %d bytes", maxOwn, maxOwnBytes))
+		return nil, nil, fmt.Errorf("the node is at its limit of %d own pending transactions or %d bytes", maxOwn, maxOwnBytes)
 	}
-
-	o := p.newOwn(journal.Record{Tx: tx, Fee: result.TxFee, Submitted: time.Now(), Limited: !admin})
-	if err := p.saveOrRefuse(o); err != nil {
-		return err
-	}
-	p.adopt(o)
-	p.counters.Submitted++
-	if o.reason = p.obstacle(o); o.reason == "" {
-		p.launch(o)
-	}
-	return nil
+	fresh = p.newOwn(journal.Record{
+		Seq: p.journal.NextSeq(), Tx: tx, Fee: fee, Submitted: time.Now(),
+		Attempts: p.own.earlierAttempts(tx.Hash()), Limited: !admin,
+	})
+	return fresh, p.create(fresh.Record), nil
 }
 
 // ownContext returns the own transactions that a user's tx is checked against,
@@ -83,36 +101,34 @@ func (p *Plugin) newOwn(r journal.Record) *ownTx {
 }
 
 // adopt makes a saved transaction pending, in place of those that it replaces.
-func (p *Plugin) adopt(o *ownTx) {
+// It reports false for a second record of one that is pending.
+func (p *Plugin) adopt(o *ownTx) bool {
+	if p.own.byID[*o.Tx.Hash()] != nil {
+		p.erase(o)
+		return false
+	}
 	for _, old := range p.own.spenders(o.Tx.MsgTx()) {
 		p.fail(old, etajson.Replaced, "replaced by "+o.Tx.Hash().String())
 	}
 	p.own.add(o)
+	return true
 }
 
 // resume takes up the journal's records after a start.
 func (p *Plugin) resume(records []journal.Record) {
 	for _, r := range records {
 		o := p.newOwn(r)
+		o.resumed = true
 		if !o.Public {
 			o.reason = reasonStarting
 		}
-		p.adopt(o)
-	}
-}
-
-func (p *Plugin) saveOrRefuse(o *ownTx) error {
-	if err := p.journal.Save(&o.Record); err != nil {
-		return refusal(fmt.Errorf("cannot store the transaction: %w", err))
-	}
-	return nil
-}
-
-// save records progress. A failure leaves the earlier record, so the payment is
-// safe and the relay goes on.
-func (p *Plugin) save(o *ownTx) {
-	if err := p.journal.Save(&o.Record); err != nil {
-		log.Errorf("Cannot update the journal: %v", err)
+		if !p.adopt(o) {
+			continue
+		}
+		// A record outlives its block if the node stopped in between.
+		if _, err := p.validate(o.Tx, nil); alreadyConfirmed(err) {
+			p.end(o, etajson.Confirmed, "")
+		}
 	}
 }
 
@@ -126,9 +142,7 @@ func (p *Plugin) end(o *ownTx, state etajson.State, reason string) {
 	}
 	p.own.retire(o)
 	o.state, o.reason = state, reason
-	if err := p.journal.Delete(o.Record); err != nil {
-		log.Errorf("Cannot update the journal: %v", err)
-	}
+	p.erase(o)
 }
 
 // fail ends a transaction that will not confirm, and all that depend on it.

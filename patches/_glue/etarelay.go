@@ -36,7 +36,7 @@ func (s *server) initPrivateRelay() (err error) {
 		KnownAddresses: s.addrManager.NumAddresses,
 		Synced:         s.chain.IsCurrent,
 		Check:          s.txMemPool.CheckQuietly,
-		PublicSince:    s.txMemPool.AddedAt,
+		Public:         s.txMemPool.Desc,
 		Publish: func(tx *btcutil.Tx) error {
 			accepted, err := s.txMemPool.ProcessTransaction(tx, false, true, 0)
 			s.AnnounceNewTransactions(accepted)

@@ -20,7 +20,8 @@ const (
 	damagedExt = ".damaged"
 )
 
-// Journal is a folder of records. It is not safe for concurrent use.
+// Journal is a folder of records. One goroutine may number records while
+// another writes them.
 type Journal struct {
 	dir  string
 	next uint64
@@ -89,13 +90,15 @@ func (j *Journal) path(seq uint64) string {
 	return filepath.Join(j.dir, fmt.Sprintf("%012d%s", seq, recordExt))
 }
 
-// Save writes a record, and numbers it if it is new. When Save returns the
-// record survives a crash, and a crash before that leaves the earlier version.
-func (j *Journal) Save(r *Record) error {
-	if r.Seq == 0 {
-		r.Seq = j.next
-		j.next++
-	}
+// NextSeq returns the number for a new record.
+func (j *Journal) NextSeq() uint64 {
+	j.next++
+	return j.next - 1
+}
+
+// Save writes a record. When Save returns the record survives a crash, and a
+// crash before that leaves the earlier version.
+func (j *Journal) Save(r Record) error {
 	data, err := r.encode()
 	if err != nil {
 		return err
@@ -116,8 +119,8 @@ func (j *Journal) Save(r *Record) error {
 }
 
 // Delete removes a record. Only [Journal.Sync] makes that survive a power cut.
-func (j *Journal) Delete(r Record) error {
-	if err := os.Remove(j.path(r.Seq)); !errors.Is(err, os.ErrNotExist) {
+func (j *Journal) Delete(seq uint64) error {
+	if err := os.Remove(j.path(seq)); !errors.Is(err, os.ErrNotExist) {
 		return err
 	}
 	return nil

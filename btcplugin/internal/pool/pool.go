@@ -81,6 +81,12 @@ func New() *Pool {
 // Size returns the room that all entries take, own ones included.
 func (p *Pool) Size() Usage { return Usage{len(p.byID), p.bytes} }
 
+// OwnAreMany reports whether own entries take a quarter of the share that a peer
+// gives this node.
+func (p *Pool) OwnAreMany() bool {
+	return Usage{len(p.byID) - p.foreign.Entries, p.bytes - p.foreign.Bytes}.weight() >= 0.25
+}
+
 // Get returns the entry with this wtxid, or nil.
 func (p *Pool) Get(id relay.TxID) *Entry { return p.byID[id] }
 
@@ -144,7 +150,7 @@ func (p *Pool) Add(e *Entry, from relay.PeerID) (evicted []*Entry) {
 }
 
 // AddOwn adds an entry, or marks a held one, as the node's own. It is never
-// evicted or replaced by a peer.
+// evicted.
 func (p *Pool) AddOwn(e *Entry) {
 	if p.byID[e.ID] == nil {
 		p.insert(e)

@@ -15,13 +15,15 @@ const MaxReplacements = 8
 // Supersede reports whether a peer's entry may replace the entries that it
 // conflicts with, by the rules of BIP125, and if so makes it their heir. It must
 // pay more than all of them together by at least relayFee.
+//
+// An own entry gives way like any other, or its refusal would mark the source.
 func (e *Entry) Supersede(conflicts []*Entry, relayFee btcutil.Amount) bool {
 	if len(conflicts) == 0 {
 		return true
 	}
 	owed, generation := relayFee, 0
 	for _, old := range conflicts {
-		if old.own || old.Publishing || !old.replaceable() || e.FeeRate() <= old.FeeRate() {
+		if old.Publishing || !old.replaceable() || e.FeeRate() <= old.FeeRate() {
 			return false
 		}
 		owed += old.Fee

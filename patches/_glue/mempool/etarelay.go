@@ -2,7 +2,6 @@ package mempool
 
 import (
 	"maps"
-	"time"
 
 	"github.com/btcsuite/btcd/btcutil/v2"
 	"github.com/btcsuite/btcd/chainhash/v2"
@@ -30,13 +29,10 @@ func (mp *TxPool) CheckQuietly(tx *btcutil.Tx, extra []*TxDesc) (*MempoolAcceptR
 	return view.checkMempoolAcceptance(tx, true, false, true)
 }
 
-// AddedAt returns when a transaction entered the pool, if it is there.
-func (mp *TxPool) AddedAt(txid *chainhash.Hash) (time.Time, bool) {
+// Desc returns the pool's entry for a transaction, or nil.
+func (mp *TxPool) Desc(txid *chainhash.Hash) *TxDesc {
 	mp.mtx.RLock()
 	defer mp.mtx.RUnlock()
 
-	if desc, ok := mp.pool[*txid]; ok {
-		return desc.Added, true
-	}
-	return time.Time{}, false
+	return mp.pool[*txid]
 }
