@@ -55,7 +55,10 @@ type run struct {
 	// parent is the paper's predecessor. With branches it makes up N_m.
 	parent   maybePeer
 	branches []relay.PeerID
-	chosen   bool
+
+	// chosen is set once the node has picked its branches, and widened once it has
+	// picked more.
+	chosen, widened bool
 
 	// cameFrom and wentTo are this node's neighbours in the hidden start.
 	cameFrom, wentTo maybePeer

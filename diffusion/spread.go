@@ -36,12 +36,17 @@ func (e *Engine) maxWaves() int {
 // chooseBranches picks the node's η branches, or as many as it can have. It
 // does so when they are first needed, so that they are peers that are still up.
 func (e *Engine) chooseBranches(r *run, except maybePeer, inbound int) {
-	if r.chosen {
-		return
+	if !r.chosen {
+		r.chosen = true
+		e.addBranches(r, except, inbound)
 	}
-	r.chosen = true
+}
+
+// addBranches adds up to η branches, of which about so many are inbound.
+func (e *Engine) addBranches(r *run, except maybePeer, inbound int) {
+	had := len(r.branches)
 	take := func(upTo int, eligible bool) {
-		r.branches = append(r.branches, e.draw(upTo-len(r.branches), func(p relay.Peer) bool {
+		r.branches = append(r.branches, e.draw(had+upTo-len(r.branches), func(p relay.Peer) bool {
 			return p.Capable && e.eligible(p) == eligible && !except.is(p.ID) && !r.parent.is(p.ID) &&
 				!slices.Contains(r.branches, p.ID) && e.wants(p.ID, r)
 		})...)

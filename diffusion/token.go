@@ -39,7 +39,20 @@ func (e *Engine) onToken(r *run, from relay.PeerID, t relay.Step) {
 		r.parent = some(from)
 		r.cutBranch(from)
 		e.chooseBranches(r, r.parent, 0)
+		if e.cfg.QuickRecovery {
+			e.avoidDeadEnd(r, from)
+		}
 		e.holdToken(r, int(t))
+	}
+}
+
+// avoidDeadEnd handles a token that comes back from a peer that had it from this
+// node. Where one branch leads nowhere the others often do too, so the node takes
+// η more, once.
+func (e *Engine) avoidDeadEnd(r *run, from relay.PeerID) {
+	if !r.widened && (r.link(from).gotToken || r.wentTo.is(from)) {
+		r.widened = true
+		e.addBranches(r, r.parent, e.cfg.InboundBranches)
 	}
 }
 
@@ -63,6 +76,13 @@ func (e *Engine) stepToken(r *run) {
 	}
 	pass := e.cfg.Rand.Float64() < e.passProbability(r.step)
 	r.step++
+	if pass && len(r.branches) == 0 && e.cfg.QuickRecovery && !r.link(r.parent.id).gotToken {
+		// A dead end gives the token back.
+		back := r.parent.id
+		r.parent = maybePeer{}
+		e.passToken(r, back)
+		return
+	}
 	if pass {
 		if next := e.drawOne(func(p relay.Peer) bool { return e.eligible(p) && slices.Contains(r.branches, p.ID) }); next.ok {
 			e.passToken(r, next.id)

@@ -65,21 +65,26 @@ func (in *Informed) SourceLesson(o *Observer, t *world.Trace) (Lesson, bool) {
 // LearnSources is the second round.
 func (in *Informed) LearnSources(lessons []Lesson) {
 	in.source = fit(sourceLayout.size, bare(lessons))
+
+	// Each half is judged by a model of the other, or overfitting would win trust.
 	var won, lost [contexts]float64
 	var probs []float64
-	for i := range lessons {
-		l := &lessons[i]
-		probs = in.source.predict(&l.choice, probs)
-		switch guess := likeliest(&l.choice, probs, 1)[0].Node; {
-		case guess == l.first:
-		case guess == l.answer:
-			won[l.context]++
-		case l.first == l.answer:
-			lost[l.context]++
+	halves := [2][]Lesson{lessons[:len(lessons)/2], lessons[len(lessons)/2:]}
+	for h, half := range halves {
+		model := fit(sourceLayout.size, bare(halves[1-h]))
+		for _, l := range half {
+			probs = model.predict(&l.choice, probs)
+			switch guess := likeliest(&l.choice, probs, 1)[0].Node; {
+			case guess == l.first:
+			case guess == l.answer:
+				won[l.context]++
+			case l.first == l.answer:
+				lost[l.context]++
+			}
 		}
 	}
 	for c := range in.trusted {
-		in.trusted[c] = won[c]-lost[c] >= math.Sqrt(won[c]+lost[c])
+		in.trusted[c] = won[c] > lost[c] && won[c]-lost[c] >= math.Sqrt(won[c]+lost[c])
 	}
 }
 
