@@ -1,11 +1,9 @@
 package main
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"strings"
 	"text/tabwriter"
 
@@ -33,7 +31,11 @@ func newFitCommand() *cobra.Command {
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			var report fitReport
-			var err error
+			html := outputFile{htmlFile, func(w io.Writer) error { return report.Page().Write(w) }}
+			err := checkOutputs(graphFile, html)
+			if err != nil {
+				return err
+			}
 			if cmd.Flags().Changed("graph") {
 				report, err = fitOverlay(cmd, graphFile, config.Seed)
 			} else {
@@ -48,7 +50,7 @@ func newFitCommand() *cobra.Command {
 			} else {
 				err = printFitSections(cmd.OutOrStdout(), report.Sections())
 			}
-			return errors.Join(err, saveFitPage(htmlFile, report))
+			return errors.Join(err, saveOutputs(html))
 		},
 	}
 	flags := cmd.Flags()
@@ -111,15 +113,4 @@ func printFitSections(w io.Writer, sections []fit.Section) error {
 	}
 	_, err := io.WriteString(w, strings.Join(texts, "\n"))
 	return err
-}
-
-func saveFitPage(path string, report fitReport) error {
-	if path == "" {
-		return nil
-	}
-	var html bytes.Buffer
-	if err := report.Page().Write(&html); err != nil {
-		return err
-	}
-	return os.WriteFile(path, html.Bytes(), 0o666)
 }

@@ -49,11 +49,7 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 		PersistentPreRun: func(*cobra.Command, []string) { started = true },
 	}
 	root.CompletionOptions.DisableDefaultCmd = true
-	// One subcommand per line.
-	root.AddCommand(newEstimateCommand())
-	root.AddCommand(newFitCommand())
-	root.AddCommand(newDemoCommand())
-	root.AddCommand(newBuildCommand())
+	root.AddCommand(newDemoCommand(), newBuildCommand(), newBenchCommand(), newEstimateCommand(), newFitCommand())
 	root.SetArgs(args)
 	root.SetOut(stdout)
 	root.SetErr(stderr)

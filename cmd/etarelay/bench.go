@@ -1,0 +1,112 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+
+	"github.com/spf13/cobra"
+
+	"github.com/etarelay/etarelay/internal/bench"
+	"github.com/etarelay/etarelay/internal/live"
+	"github.com/etarelay/etarelay/internal/report"
+	"github.com/etarelay/etarelay/internal/sim"
+	"github.com/etarelay/etarelay/patches"
+)
+
+func newBenchCommand() *cobra.Command {
+	var flags benchFlags
+	cmd := &cobra.Command{
+		Use:   "bench",
+		Short: "Compare relay protocols on privacy, speed and cost",
+		Long: `Bench runs relay protocols through the same networks, sets colluding spies on
+them, and reports how often the source is named, how long delivery takes and
+what it costs. The simulator hosts the engines that btcd runs. With --live the
+networks are real btcd processes, and the simulator's figures stand beside theirs.`,
+		Example: "  etarelay bench\n" +
+			"  etarelay bench --protocols flood,dandelion++,eta --spies 0.05,0.1,0.2 --html bench.html\n" +
+			"  etarelay bench --live --attack passive,supernode,blackhole",
+		Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			plan, err := flags.plan(cmd)
+			if err != nil {
+				return err
+			}
+			files := []outputFile{
+				{flags.csv, func(w io.Writer) error { return plan.report.WriteCSV(w) }},
+				{flags.html, func(w io.Writer) error { return plan.report.WriteHTML(w) }},
+				{flags.svg, func(w io.Writer) error { return plan.report.WriteSVG(w) }},
+			}
+			if err := checkOutputs(flags.graph, files...); err != nil {
+				return err
+			}
+			if err := plan.run(cmd.Context(), cmd.ErrOrStderr()); err != nil {
+				return err
+			}
+			if flags.json {
+				err = printJSON(cmd.OutOrStdout(), plan.report)
+			} else {
+				err = plan.report.WriteTable(cmd.OutOrStdout())
+			}
+			return errors.Join(err, saveOutputs(files...))
+		},
+	}
+	flags.register(cmd)
+	return cmd
+}
+
+// benchPlan is a command line that has been checked.
+type benchPlan struct {
+	scenarios []bench.Scenario
+	protocols []sim.Protocol
+	live      bool
+	report    report.Report
+}
+
+// run fills in the report's results.
+func (p *benchPlan) run(ctx context.Context, stderr io.Writer) error {
+	// A live run spends next to no time in the simulator, so only real
+	// transactions count as its progress.
+	work := p.scenarios[0].Work()
+	if p.live {
+		work = p.scenarios[0].ScoredTxs()
+		status := newStatusLine(stderr)
+		programs, err := patches.Build(ctx, patches.Options{Progress: status.show})
+		status.clear()
+		if err != nil {
+			return err
+		}
+		defer programs.Close()
+	}
+	bar := newProgress(stderr, "bench", work*len(p.scenarios)*len(p.protocols))
+	defer bar.Close()
+	advance := func(txs int) { _ = bar.Add(txs) }
+	simulated := advance
+	if p.live {
+		simulated = func(int) {}
+	}
+
+	for _, s := range p.scenarios {
+		for _, protocol := range p.protocols {
+			bar.Describe(fmt.Sprintf("%-9s %-16s", s.Attack, protocol.Name))
+			run, err := bench.Train(ctx, s, protocol, simulated)
+			if err != nil {
+				return err
+			}
+			if p.live {
+				measured, err := run.Measure(ctx, live.Network(s, protocol.Name, p.report.Setting.Eta, advance))
+				if err != nil {
+					return err
+				}
+				p.report.Results = append(p.report.Results, measured)
+			}
+			predicted, err := run.Simulate(ctx)
+			if err != nil {
+				return err
+			}
+			p.report.Results = append(p.report.Results, predicted)
+		}
+	}
+	return nil
+}

@@ -1,0 +1,164 @@
+package main
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/etarelay/etarelay/diffusion"
+	"github.com/etarelay/etarelay/internal/bench"
+	"github.com/etarelay/etarelay/internal/graph"
+	"github.com/etarelay/etarelay/internal/live"
+	"github.com/etarelay/etarelay/internal/report"
+	"github.com/etarelay/etarelay/internal/sim"
+	"github.com/etarelay/etarelay/internal/world"
+)
+
+// Defaults under --live, which make a run take minutes and not hours.
+const (
+	liveNodes   = 40
+	liveTxs     = 108
+	liveTrickle = 2 * time.Second
+)
+
+const maxSpyShares = 20
+
+type benchFlags struct {
+	scenario           bench.Scenario
+	protocols, attacks []string
+	spies              []float64
+	graph, latency     string
+	eta                int
+	live, json         bool
+	csv, html, svg     string
+}
+
+func (f *benchFlags) register(cmd *cobra.Command) {
+	f.scenario = bench.Reference()
+	s, set := &f.scenario, cmd.Flags()
+	set.SortFlags = false
+	set.StringSliceVar(&f.protocols, "protocols", nil, "`list` from "+protocolNames(sim.Protocols(0))+
+		" (default all);\nalso eta without one addition: "+protocolNames(sim.Ablations(0)))
+	set.IntVar(&s.Nodes, "nodes", s.Nodes, fmt.Sprintf("number of nodes, up to %d; %d with --live", world.MaxNodes, liveNodes))
+	set.IntVar(&s.Degree, "degree", s.Degree, "links that each node dials, and the k of its model")
+	set.StringVar(&f.graph, "graph", string(s.Topology), "k-out, k-growing, or a `FILE` of \"dialer, listener\" lines")
+	set.BoolVar(&s.Undirected, "undirected", false, "give the file's links random directions")
+	set.Float64SliceVar(&f.spies, "spies", []float64{s.Spies}, "share of nodes that are spies, or a `list` for a sweep")
+	set.Lookup("spies").DefValue = fmt.Sprint(s.Spies)
+	set.StringSliceVar(&f.attacks, "attack", []string{string(s.Attack)}, "passive, supernode or blackhole, or a `list`")
+	set.IntVar(&s.SpyLinks, "spy-links", s.SpyLinks, "links that spies open to each node in the supernode attack")
+	set.Float64Var(&s.Adoption, "adoption", s.Adoption, "share of honest nodes that run the protocol")
+	set.Float64Var(&s.Unreachable, "unreachable", s.Unreachable, "share of nodes that accept no inbound link")
+	set.StringVar(&f.latency, "latency", string(s.Latency), "lognormal or regions")
+	set.DurationVar(&s.Trickle, "trickle", s.Trickle, fmt.Sprintf("btcd's --trickleinterval; %v with --live", liveTrickle))
+	set.IntVar(&f.eta, "eta", diffusion.Default().Eta, "η, the branches of a tree node")
+	set.IntVar(&s.AssumedNodes, "assume-nodes", 0, "the nodes' estimate of n (default the true n)")
+	set.IntVar(&s.Txs, "txs", s.Txs, fmt.Sprintf("transactions to score; %d with --live", liveTxs))
+	set.IntVar(&s.Batch, "batch", s.Batch, "transactions on each graph, all from different nodes")
+	set.Uint64Var(&s.Seed, "seed", s.Seed, "fixes the graphs, spies, sources and simulated nodes")
+	set.BoolVar(&f.live, "live", false, "run on real btcd processes too")
+	set.BoolVar(&f.json, "json", false, "print one JSON object")
+	set.StringVar(&f.csv, "csv", "", "also write the results to `FILE` as CSV")
+	set.StringVar(&f.html, "html", "", "also write a page with plots to `FILE`")
+	set.StringVar(&f.svg, "svg", "", "also write the plot of privacy against delay to `FILE`")
+}
+
+func protocolNames(protocols []sim.Protocol) string {
+	var names []string
+	for _, p := range protocols {
+		names = append(names, string(p.Name))
+	}
+	return strings.Join(names, ", ")
+}
+
+// plan checks the whole command line before any work starts.
+func (f *benchFlags) plan(cmd *cobra.Command) (*benchPlan, error) {
+	s, given := f.scenario, cmd.Flags().Changed
+	if f.live && !given("nodes") {
+		s.Nodes = liveNodes
+	}
+	if f.live && !given("txs") {
+		s.Txs = liveTxs
+	}
+	if f.live && !given("trickle") {
+		s.Trickle = liveTrickle
+	}
+	s.Latency, s.Topology = world.Latency(f.latency), world.Topology(f.graph)
+
+	plan := &benchPlan{live: f.live}
+	names, err := f.chooseProtocols(plan)
+	if err != nil {
+		return nil, usageError{err}
+	}
+	var summary *graph.Summary
+	if s.Topology != world.KOut && s.Topology != world.KGrowing {
+		if given("nodes") {
+			return nil, usagef("--nodes does not go with --graph FILE, which fixes the nodes")
+		}
+		g, read, err := graph.ReadFileContext(cmd.Context(), f.graph)
+		if err != nil {
+			return nil, fmt.Errorf("--graph is neither k-out, k-growing nor a readable edge list: %w", err)
+		}
+		fmt.Fprintln(cmd.ErrOrStderr(), read)
+		s.Topology, s.Graph, s.Nodes, summary = world.Given, g, g.Nodes, &read
+	}
+
+	if len(f.attacks) == 0 || len(f.spies) == 0 || len(f.spies) > maxSpyShares {
+		return nil, usagef("give at least one --attack, and from 1 to %d values of --spies", maxSpyShares)
+	}
+	for _, attack := range distinct(f.attacks) {
+		for _, s.Spies = range distinct(f.spies) {
+			s.Attack = world.Attack(strings.TrimSpace(attack))
+			if err = s.Validate(); err == nil && f.live {
+				err = live.Validate(s, names)
+			}
+			if err != nil {
+				return nil, usageError{err}
+			}
+			plan.scenarios = append(plan.scenarios, s)
+		}
+	}
+	plan.report.Setting = report.Setting{
+		Graph: f.graph, File: summary, Nodes: s.Nodes, Degree: s.Degree, Latency: s.Latency,
+		Adoption: s.Adoption, Unreachable: s.Unreachable, SpyLinks: s.SpyLinks, Eta: f.eta,
+		AssumedNodes: cmp.Or(s.AssumedNodes, s.Nodes), TrickleS: s.Trickle.Seconds(), Txs: s.Txs, Batch: s.Batch, Seed: s.Seed,
+	}
+	return plan, nil
+}
+
+func (f *benchFlags) chooseProtocols(plan *benchPlan) (names []sim.Name, err error) {
+	if f.eta < 1 || f.eta > diffusion.MaxEta {
+		return nil, fmt.Errorf("--eta must be from 1 to %d, not %d", diffusion.MaxEta, f.eta)
+	}
+	for _, name := range f.protocols {
+		names = append(names, sim.Name(strings.TrimSpace(name)))
+	}
+	switch {
+	case len(names) > 0:
+	case f.live:
+		names = live.Protocols
+	default:
+		plan.protocols = sim.Protocols(f.eta)
+	}
+	for _, name := range distinct(names) {
+		protocol, err := sim.Lookup(name, f.eta)
+		if err != nil {
+			return nil, err
+		}
+		plan.protocols = append(plan.protocols, protocol)
+	}
+	return names, nil
+}
+
+func distinct[T comparable](values []T) (kept []T) {
+	for _, v := range values {
+		if !slices.Contains(kept, v) {
+			kept = append(kept, v)
+		}
+	}
+	return kept
+}
