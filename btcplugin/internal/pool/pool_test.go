@@ -1,0 +1,122 @@
+package pool
+
+import (
+	"math/rand/v2"
+	"testing"
+
+	"github.com/btcsuite/btcd/btcutil/v2"
+	"github.com/btcsuite/btcd/wire/v2"
+	"github.com/stretchr/testify/require"
+
+	"github.com/etarelay/etarelay/relay"
+)
+
+// spending returns a replaceable entry of 100 virtual bytes.
+func spending(fee btcutil.Amount, coins ...uint32) *Entry {
+	tx := wire.NewMsgTx(2)
+	for _, coin := range coins {
+		tx.AddTxIn(&wire.TxIn{PreviousOutPoint: wire.OutPoint{Index: coin}})
+	}
+	tx.AddTxOut(wire.NewTxOut(1e6-int64(fee), nil))
+	return NewEntry(btcutil.NewTx(tx), fee, 100)
+}
+
+// fill adds entries from a peer until it is refused, and returns them.
+func fill(p *Pool, peer relay.PeerID) (added []*Entry) {
+	for coin := uint32(peer) << 16; ; coin++ {
+		e := spending(1000, coin)
+		if !p.Admits(peer, e.size) {
+			return added
+		}
+		p.Add(e, peer)
+		added = append(added, e)
+	}
+}
+
+func TestFullPoolTakesFromTheHeaviestPeer(t *testing.T) {
+	p, own, modest := New(), spending(1, 1), spending(1, 2)
+	p.AddOwn(own)
+	p.Add(modest, 100)
+	require.Len(t, fill(p, 1), PeerShare.Entries)
+	for peer := range relay.PeerID(20) {
+		require.NotEmpty(t, fill(p, 2+peer), "a newcomer always gets some room")
+	}
+	require.Equal(t, Capacity.Entries+1, p.Size().Entries)
+	require.Same(t, own, p.Get(own.ID))
+	require.Same(t, modest, p.Get(modest.ID))
+}
+
+func TestHeldEntryCountsTowardsEachSendersShare(t *testing.T) {
+	p := New()
+	for _, e := range fill(p, 1) {
+		require.True(t, p.Admits(2, e.size))
+		p.Add(e, 2)
+	}
+	require.False(t, p.Admits(2, 1), "or a peer at its limit could test what is held")
+}
+
+func TestRandomUseKeepsTheLimitsAndLeavesNothing(t *testing.T) {
+	rng, p := rand.New(rand.NewPCG(1, 2)), New()
+	var all []*Entry
+	evictions := 0
+	for coin := range uint32(20_000) {
+		e := spending(1000, coin)
+		e.size = 100 + rng.IntN(100_000)
+		if len(all) > 0 && rng.IntN(3) == 0 {
+			e = all[len(all)-1-rng.IntN(min(len(all), 300))]
+			if p.Get(e.ID) == nil {
+				continue
+			}
+		}
+		all = append(all, e)
+		switch peer, roll := relay.PeerID(rng.IntN(30)), rng.IntN(100); {
+		case roll < 2:
+			p.AddOwn(e)
+		case roll < 30:
+			p.Remove(e)
+		case p.Admits(peer, e.size):
+			for _, evicted := range p.Add(e, peer) {
+				evictions++
+				require.False(t, evicted.own)
+				require.Empty(t, p.Conflicts(evicted.Tx.MsgTx()))
+			}
+			require.True(t, p.accounts[peer].used.within(PeerShare))
+		}
+		require.True(t, p.foreign.within(Capacity))
+	}
+	require.Positive(t, evictions)
+	for _, e := range all {
+		p.Remove(e)
+	}
+	require.Equal(t, New(), p)
+}
+
+func TestSupersede(t *testing.T) {
+	const relayFee = 100
+	final, publishing, large := spending(1000, 1), spending(1000, 1), spending(2000, 1)
+	final.Tx.MsgTx().TxIn[0].Sequence = wire.MaxTxInSequenceNum
+	publishing.Publishing = true
+	large.VSize = 1000
+	one, two := spending(1000, 1), spending(1000, 2)
+	for name, c := range map[string]struct {
+		heir *Entry
+		old  []*Entry
+		want bool
+	}{
+		"pays for its own relay":  {spending(1100, 1), []*Entry{one}, true},
+		"a satoshi short":         {spending(1099, 1), []*Entry{one}, false},
+		"pays for both":           {spending(2100, 1, 2), []*Entry{one, two}, true},
+		"pays for one of two":     {spending(2099, 1, 2), []*Entry{one, two}, false},
+		"has a lower rate":        {large, []*Entry{one}, false},
+		"old one does not signal": {spending(9000, 1), []*Entry{final}, false},
+		"old one is being sent":   {spending(9000, 1), []*Entry{publishing}, false},
+	} {
+		require.Equal(t, c.want, c.heir.Supersede(c.old, relayFee), name)
+	}
+
+	for generation := 1; generation <= MaxReplacements+1; generation++ {
+		heir := spending(one.Fee+relayFee, 1)
+		require.Equal(t, generation <= MaxReplacements, heir.Supersede([]*Entry{one}, relayFee))
+		one = heir
+	}
+}

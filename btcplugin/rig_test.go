@@ -1,0 +1,253 @@
+package btcplugin
+
+import (
+	"cmp"
+	"errors"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/btcsuite/btcd/blockchain"
+	"github.com/btcsuite/btcd/btcutil/v2"
+	"github.com/btcsuite/btcd/chaincfg/v2"
+	"github.com/btcsuite/btcd/chainhash/v2"
+	"github.com/btcsuite/btcd/mempool"
+	"github.com/btcsuite/btcd/txscript/v2"
+	"github.com/btcsuite/btcd/wire/v2"
+	"github.com/stretchr/testify/require"
+
+	"github.com/etarelay/etarelay/btcplugin/etajson"
+	"github.com/etarelay/etarelay/internal/regtest/wallet"
+)
+
+const trickle = 10 * time.Second
+
+// rig is a plugin on a fake node with a real mempool, in fake time.
+type rig struct {
+	*Plugin
+	t      *testing.T
+	dir    string
+	flags  Options
+	wallet *wallet.Wallet
+	script []byte
+
+	mempool   *mempool.TxPool
+	sigCache  *txscript.SigCache
+	unsynced  atomic.Bool
+	addresses atomic.Int64
+	lastPeer  int32
+	lastCoin  uint32
+
+	chainMu sync.Mutex
+	utxos   map[wire.OutPoint]*wire.TxOut
+	floods  map[chainhash.Hash]int
+}
+
+// withRig runs a test in a bubble of fake time. The zero options are the default.
+func withRig(t *testing.T, opts Options, test func(*testing.T, *rig)) {
+	synctest.Test(t, func(t *testing.T) {
+		defaults := DefaultOptions()
+		opts.Profile, opts.Eta, opts.Fallback = cmp.Or(opts.Profile, defaults.Profile), defaults.Eta, cmp.Or(opts.Fallback, defaults.Fallback)
+		r := &rig{
+			t: t, dir: t.TempDir(), flags: opts, sigCache: txscript.NewSigCache(1000),
+			utxos: map[wire.OutPoint]*wire.TxOut{}, floods: map[chainhash.Hash]int{},
+		}
+		var err error
+		r.wallet, err = wallet.New(&chaincfg.RegressionNetParams, 1)
+		require.NoError(t, err)
+		r.script = r.spend(wallet.Coin{Value: 1e6}, wallet.Payment{}).TxOut[0].PkScript
+		r.boot()
+		defer func() { r.Stop() }()
+		test(t, r)
+	})
+}
+
+func (r *rig) boot() {
+	r.mempool = r.newMempool()
+	var err error
+	r.Plugin, err = New(r.flags, Node{
+		DataDir: r.dir, Trickle: trickle, MinRelayFee: mempool.DefaultMinRelayTxFee, OutboundTarget: 8,
+		KnownAddresses: func() int { return int(r.addresses.Load()) },
+		Synced:         func() bool { return !r.unsynced.Load() },
+		Check:          r.check,
+		Public: func(txid *chainhash.Hash) *mempool.TxDesc {
+			for _, desc := range r.mempool.TxDescs() {
+				if desc.Tx.Hash().IsEqual(txid) {
+					return desc
+				}
+			}
+			return nil
+		},
+		Publish: func(tx *btcutil.Tx) error {
+			accepted, err := r.mempool.ProcessTransaction(tx, false, true, 0)
+			if err == nil {
+				r.countFlood(accepted[0])
+			}
+			r.Announced(accepted)
+			return err
+		},
+		Announce: r.countFlood,
+	})
+	require.NoError(r.t, err)
+	r.Start()
+}
+
+// restart loses the mempool and the peers, as btcd does.
+func (r *rig) restart() {
+	r.Stop()
+	r.boot()
+}
+
+func (r *rig) newMempool() *mempool.TxPool {
+	return mempool.New(&mempool.Config{
+		Policy: mempool.Policy{
+			MaxTxVersion: 2, AcceptNonStd: true, DisableRelayPriority: true, FreeTxRelayLimit: 15,
+			MaxSigOpCostPerTx: blockchain.MaxBlockSigOpsCost / 4, MinRelayTxFee: mempool.DefaultMinRelayTxFee,
+		},
+		ChainParams:    &chaincfg.RegressionNetParams,
+		FetchUtxoView:  r.fetchUtxos,
+		BestHeight:     func() int32 { return 200 },
+		MedianTimePast: time.Now,
+		CalcSequenceLock: func(*btcutil.Tx, *blockchain.UtxoViewpoint) (*blockchain.SequenceLock, error) {
+			return &blockchain.SequenceLock{Seconds: -1, BlockHeight: -1}, nil
+		},
+		IsDeploymentActive: func(uint32) (bool, error) { return true, nil },
+		SigCache:           r.sigCache,
+		HashCache:          txscript.NewHashCache(1000),
+	})
+}
+
+func (r *rig) fetchUtxos(tx *btcutil.Tx) (*blockchain.UtxoViewpoint, error) {
+	r.chainMu.Lock()
+	defer r.chainMu.Unlock()
+	view, wanted := blockchain.NewUtxoViewpoint(), []wire.OutPoint{{Hash: *tx.Hash()}}
+	for _, in := range tx.MsgTx().TxIn {
+		wanted = append(wanted, in.PreviousOutPoint)
+	}
+	for _, outpoint := range wanted {
+		view.Entries()[outpoint] = nil
+		if out := r.utxos[outpoint]; out != nil {
+			view.Entries()[outpoint] = blockchain.NewUtxoEntry(out, 100, false)
+		}
+	}
+	return view, nil
+}
+
+// check stands in for the glue, with a second mempool for the extra transactions.
+func (r *rig) check(tx *btcutil.Tx, extra []*mempool.TxDesc) (*mempool.MempoolAcceptResult, error) {
+	if len(extra) == 0 {
+		return r.mempool.CheckMempoolAcceptance(tx)
+	}
+	view, rest := r.newMempool(), slices.Concat(r.mempool.TxDescs(), extra)
+	for range len(rest) {
+		rest = slices.DeleteFunc(rest, func(desc *mempool.TxDesc) bool {
+			missing, _, _ := view.MaybeAcceptTransaction(desc.Tx, true, false)
+			return len(missing) == 0
+		})
+	}
+	return view.CheckMempoolAcceptance(tx)
+}
+
+func (r *rig) countFlood(desc *mempool.TxDesc) {
+	r.chainMu.Lock()
+	defer r.chainMu.Unlock()
+	r.floods[*desc.Tx.Hash()]++
+}
+
+// flooded returns how often this node has begun a flood of tx.
+func (r *rig) flooded(tx *wire.MsgTx) int {
+	synctest.Wait()
+	r.chainMu.Lock()
+	defer r.chainMu.Unlock()
+	return r.floods[tx.TxHash()]
+}
+
+func (r *rig) coin() wallet.Coin {
+	r.chainMu.Lock()
+	defer r.chainMu.Unlock()
+	r.lastCoin++
+	coin := wallet.Coin{OutPoint: wire.OutPoint{Hash: chainhash.Hash{1}, Index: r.lastCoin}, Value: 1e8}
+	r.utxos[coin.OutPoint] = wire.NewTxOut(coin.Value, r.script)
+	return coin
+}
+
+func (r *rig) spend(coin wallet.Coin, p wallet.Payment) *wire.MsgTx {
+	tx, err := r.wallet.Spend(p, coin)
+	require.NoError(r.t, err)
+	return tx
+}
+
+func (r *rig) payment() *wire.MsgTx { return r.spend(r.coin(), wallet.Payment{}) }
+
+func (r *rig) childOf(tx *wire.MsgTx) *wire.MsgTx {
+	return r.spend(wallet.Change(tx), wallet.Payment{})
+}
+
+// sendAs is sendrawtransaction.
+func (r *rig) sendAs(admin bool, tx *wire.MsgTx) error {
+	defer synctest.Wait()
+	_, err := r.MempoolFor("sendrawtransaction", admin, r.mempool).ProcessTransaction(btcutil.NewTx(tx), false, false, 0)
+	if err != nil && !errors.As(err, new(mempool.RuleError)) {
+		r.t.Errorf("btcd would log this error with the txid: %v", err)
+	}
+	return err
+}
+
+func (r *rig) send(txs ...*wire.MsgTx) {
+	r.t.Helper()
+	for _, tx := range txs {
+		require.NoError(r.t, r.sendAs(true, tx))
+	}
+}
+
+// arrive brings a transaction by the ordinary flood.
+func (r *rig) arrive(tx *wire.MsgTx) {
+	r.t.Helper()
+	accepted, err := r.mempool.ProcessTransaction(btcutil.NewTx(tx), false, true, 0)
+	require.NoError(r.t, err)
+	r.Announced(accepted)
+	synctest.Wait()
+}
+
+func (r *rig) confirm(txs ...*wire.MsgTx) {
+	r.chainMu.Lock()
+	defer r.chainMu.Unlock()
+	for _, tx := range txs {
+		delete(r.utxos, tx.TxIn[0].PreviousOutPoint)
+		for i, out := range tx.TxOut {
+			r.utxos[wallet.Output(tx, i).OutPoint] = out
+		}
+	}
+}
+
+// mine tells the plugin of a block before the mempool, as btcd does.
+func (r *rig) mine(txs ...*wire.MsgTx) *btcutil.Block {
+	r.confirm(txs...)
+	block := btcutil.NewBlock(&wire.MsgBlock{Transactions: txs})
+	r.ChainChanged(&blockchain.Notification{Type: blockchain.NTBlockConnected, Data: block})
+	for _, tx := range block.Transactions() {
+		r.mempool.RemoveTransaction(tx, false)
+		r.mempool.RemoveDoubleSpends(tx)
+	}
+	synctest.Wait()
+	return block
+}
+
+// pass lets fake time go by.
+func pass(d time.Duration) {
+	time.Sleep(d)
+	synctest.Wait()
+}
+
+func (r *rig) requireState(tx *wire.MsgTx, state etajson.State, reason string) etajson.Transaction {
+	r.t.Helper()
+	list := r.List(true)
+	i := slices.IndexFunc(list, func(l etajson.Transaction) bool { return l.TxID == tx.TxID() })
+	require.NotEqual(r.t, -1, i, "it is not listed")
+	require.Equal(r.t, state, list[i].State, list[i].Reason)
+	require.Contains(r.t, list[i].Reason, reason)
+	return list[i]
+}
