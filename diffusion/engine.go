@@ -1,10 +1,7 @@
 package diffusion
 
 import (
-	"bytes"
 	"errors"
-	"maps"
-	"slices"
 	"time"
 
 	"github.com/etarelay/etarelay/relay"
@@ -15,7 +12,7 @@ type Engine struct {
 	cfg    Config
 	peers  peerTable
 	routes routes
-	runs   map[relay.TxID]*run
+	runs   runTable
 
 	// now and out belong to the event in hand.
 	now time.Duration
@@ -32,7 +29,7 @@ func New(cfg Config) (*Engine, error) {
 	if cfg.Rand == nil || cfg.Model == nil {
 		return nil, errors.New("an engine needs a random source and a model")
 	}
-	return &Engine{cfg: cfg, runs: map[relay.TxID]*run{}}, nil
+	return &Engine{cfg: cfg}, nil
 }
 
 func (e *Engine) startEvent(now time.Duration) {
@@ -43,7 +40,7 @@ func (e *Engine) startEvent(now time.Duration) {
 func (e *Engine) PeerUp(now time.Duration, peer relay.Peer) []relay.Action {
 	e.startEvent(now)
 	e.peers.set(peer)
-	for _, r := range e.orderedRuns() {
+	for _, r := range e.runs.inOrder() {
 		if r.phase == stranded && e.hasCapablePeer(r) {
 			e.launch(r)
 		}
@@ -56,7 +53,7 @@ func (e *Engine) PeerDown(now time.Duration, peer relay.PeerID) []relay.Action {
 	e.startEvent(now)
 	e.peers.remove(peer)
 	e.routes.drop(peer)
-	for _, r := range e.orderedRuns() {
+	for _, r := range e.runs.inOrder() {
 		e.losePeer(r, peer)
 	}
 	return e.out
@@ -67,7 +64,7 @@ func (e *Engine) Submit(now time.Duration, tx relay.TxID) []relay.Action {
 	e.startEvent(now)
 	// A transaction that is under way goes on as it is: a second start would
 	// single this node out.
-	if e.runs[tx] == nil {
+	if e.runs.get(tx) == nil {
 		r := e.newRun(tx)
 		r.own = true
 		e.launch(r)
@@ -78,23 +75,19 @@ func (e *Engine) Submit(now time.Duration, tx relay.TxID) []relay.Action {
 // Receive implements [relay.Engine].
 func (e *Engine) Receive(now time.Duration, from relay.PeerID, msg relay.Message) []relay.Action {
 	e.startEvent(now)
-	if peer, ok := e.peers.get(from); !ok || !peer.Capable {
-		return nil
-	}
-	e.refreshRoutes()
-
-	r := e.runs[msg.Tx]
-	if msg.Kind == relay.Spread && msg.Full {
+	r := e.runs.get(msg.Tx)
+	// Only a peer that has shown the transaction, or was shown it, may speak of
+	// it. Otherwise a bare wtxid would test who holds it.
+	if r == nil || r.link(from) == nil {
+		if peer, _ := e.peers.get(from); !peer.Capable || msg.Kind != relay.Spread || !msg.Full {
+			return nil
+		}
 		if r == nil {
 			r = e.newRun(msg.Tx)
 		}
 		r.addLink(from)
 	}
-	// Only a peer that has shown the transaction, or was shown it, may speak of
-	// it. Otherwise a bare wtxid would test who holds it.
-	if r == nil || r.link(from) == nil {
-		return nil
-	}
+	e.refreshRoutes()
 	switch msg.Kind {
 	case relay.Spread:
 		e.onSpread(r, from)
@@ -109,25 +102,17 @@ func (e *Engine) Receive(now time.Duration, from relay.PeerID, msg relay.Message
 // Wake implements [relay.Engine].
 func (e *Engine) Wake(now time.Duration, tx relay.TxID) []relay.Action {
 	e.startEvent(now)
-	if r := e.runs[tx]; r != nil && now >= r.deadline {
+	if r := e.runs.get(tx); r != nil && now >= r.deadline {
 		e.onDeadline(r)
 	}
 	return e.out
 }
 
 // Forget implements [relay.Engine].
-func (e *Engine) Forget(tx relay.TxID) { delete(e.runs, tx) }
+func (e *Engine) Forget(tx relay.TxID) { e.runs.remove(tx) }
 
 // Pending implements [relay.Engine].
-func (e *Engine) Pending() int { return len(e.runs) }
-
-// orderedRuns avoids the map's random order, so that a seed fixes the outcome.
-func (e *Engine) orderedRuns() []*run {
-	if len(e.runs) == 0 {
-		return nil
-	}
-	return slices.SortedFunc(maps.Values(e.runs), func(a, b *run) int { return bytes.Compare(a.tx[:], b.tx[:]) })
-}
+func (e *Engine) Pending() int { return e.runs.size() }
 
 func (e *Engine) emit(r *run, op relay.Op, peer relay.PeerID, msg relay.Message) {
 	msg.Tx = r.tx
@@ -139,5 +124,5 @@ func (e *Engine) report(r *run, op relay.Op) { e.emit(r, op, 0, relay.Message{})
 // publish leaves the transaction to the flood.
 func (e *Engine) publish(r *run) {
 	e.report(r, relay.Publish)
-	delete(e.runs, r.tx)
+	e.runs.remove(r.tx)
 }

@@ -11,7 +11,9 @@ import (
 type peerTable struct {
 	all      []relay.Peer
 	outbound int
-	scratch  []relay.PeerID
+
+	// pace is worked out when first needed after a change.
+	pace pace
 }
 
 func (t *peerTable) find(id relay.PeerID) (int, bool) {
@@ -35,6 +37,7 @@ func (t *peerTable) set(peer relay.Peer) {
 }
 
 func (t *peerTable) remove(id relay.PeerID) {
+	t.pace = pace{}
 	if i, ok := t.find(id); ok {
 		if t.all[i].Outbound {
 			t.outbound--
@@ -43,29 +46,26 @@ func (t *peerTable) remove(id relay.PeerID) {
 	}
 }
 
-// draw returns up to n of the peers that pass the test, uniformly at random.
-// The result is valid until the next draw.
-func (e *Engine) draw(n int, pass func(relay.Peer) bool) []relay.PeerID {
+// draw appends up to n of the peers that pass the test, uniformly at random.
+func (e *Engine) draw(to []relay.PeerID, n int, pass func(relay.Peer) bool) []relay.PeerID {
 	if n <= 0 {
-		return nil
+		return to
 	}
-	pool := e.peers.scratch[:0]
+	pool := make([]relay.PeerID, 0, 32)
 	for _, p := range e.peers.all {
 		if pass(p) {
 			pool = append(pool, p.ID)
 		}
 	}
-	e.peers.scratch = pool
-	n = min(n, len(pool))
-	for i := range n {
+	for i := range min(n, len(pool)) {
 		j := i + e.cfg.Rand.IntN(len(pool)-i)
-		pool[i], pool[j] = pool[j], pool[i]
+		to, pool[j] = append(to, pool[j]), pool[i]
 	}
-	return pool[:n]
+	return to
 }
 
 func (e *Engine) drawOne(pass func(relay.Peer) bool) maybePeer {
-	if drawn := e.draw(1, pass); len(drawn) > 0 {
+	if drawn := e.draw(make([]relay.PeerID, 0, 1), 1, pass); len(drawn) > 0 {
 		return some(drawn[0])
 	}
 	return maybePeer{}

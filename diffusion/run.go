@@ -73,9 +73,16 @@ type run struct {
 }
 
 func (e *Engine) newRun(tx relay.TxID) *run {
-	r := &run{tx: tx}
+	// One allocation holds the run and room for the usual number of peers.
+	block := &struct {
+		run
+		linkRoom   [6]link
+		branchRoom [4]relay.PeerID
+	}{run: run{tx: tx}}
+	r := &block.run
+	r.links, r.branches = block.linkRoom[:0], block.branchRoom[:0]
 	e.setLimit(r)
-	e.runs[tx] = r
+	e.runs.add(r)
 	return r
 }
 

@@ -46,10 +46,10 @@ func (e *Engine) chooseBranches(r *run, except maybePeer, inbound int) {
 func (e *Engine) addBranches(r *run, except maybePeer, inbound int) {
 	had := len(r.branches)
 	take := func(upTo int, eligible bool) {
-		r.branches = append(r.branches, e.draw(had+upTo-len(r.branches), func(p relay.Peer) bool {
-			return p.Capable && e.eligible(p) == eligible && !except.is(p.ID) && !r.parent.is(p.ID) &&
+		r.branches = e.draw(r.branches, had+upTo-len(r.branches), func(p relay.Peer) bool {
+			return e.eligible(p) == eligible && p.Capable && !except.is(p.ID) && !r.parent.is(p.ID) &&
 				!slices.Contains(r.branches, p.ID) && e.wants(p.ID, r)
-		})...)
+		})
 	}
 	// At least one branch stays outbound, however many spies have dialled in.
 	take(min(inbound, e.cfg.Eta-1), false)

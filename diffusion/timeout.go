@@ -41,16 +41,32 @@ type Timeout struct{ Min, Mean Span }
 
 // Draw returns one time-out for a node with these peers.
 func (t Timeout) Draw(rng *rand.Rand, trickle time.Duration, peers []relay.Peer) time.Duration {
-	least, mean := t.on(trickle, peers)
-	return time.Duration(least + rng.ExpFloat64()*mean)
+	return t.at(trickle, peers).draw(rng)
 }
 
-// on stretches the minimum at a node with few links, which hears the flood late.
+// pace is a Timeout as it works out at one node.
+type pace struct {
+	latency     time.Duration
+	least, mean float64
+}
+
+// at stretches the minimum at a node with few links, which hears the flood late.
 // More links than usual do not shorten it, since anyone can open them.
-func (t Timeout) on(trickle time.Duration, peers []relay.Peer) (least, mean float64) {
+func (t Timeout) at(trickle time.Duration, peers []relay.Peer) pace {
 	const usualLinks = 16
 	latency, stretch := meanLatency(peers), math.Sqrt(usualLinks/float64(min(max(len(peers), 1), usualLinks)))
-	return t.Min.on(time.Duration(float64(trickle)*stretch), latency), t.Mean.on(trickle, latency)
+	return pace{latency, t.Min.on(time.Duration(float64(trickle)*stretch), latency), t.Mean.on(trickle, latency)}
+}
+
+func (p pace) draw(rng *rand.Rand) time.Duration {
+	return time.Duration(p.least + rng.ExpFloat64()*p.mean)
+}
+
+func (e *Engine) pace() pace {
+	if e.peers.pace.latency == 0 {
+		e.peers.pace = e.cfg.Timeout.at(e.cfg.Trickle, e.peers.all)
+	}
+	return e.peers.pace
 }
 
 func (t Timeout) valid() bool {
@@ -90,12 +106,12 @@ func (e *Engine) sampleLatency() time.Duration {
 }
 
 func (e *Engine) drawTimeout() time.Duration {
-	return e.cfg.Timeout.Draw(e.cfg.Rand, e.cfg.Trickle, e.peers.all)
+	return e.pace().draw(e.cfg.Rand)
 }
 
 func (e *Engine) setLimit(r *run) {
-	least, mean := e.cfg.Timeout.on(e.cfg.Trickle, e.peers.all)
-	r.limit = e.now + time.Duration(hardLimit*(least+mean))
+	p := e.pace()
+	r.limit = e.now + time.Duration(hardLimit*(p.least+p.mean))
 }
 
 func (e *Engine) setTimer(r *run, at time.Duration) {
@@ -115,5 +131,5 @@ func (e *Engine) awaitFlood(r *run) { e.extend(r, e.now+e.drawTimeout()) }
 // its steps and the end signal come back.
 func (e *Engine) awaitToken(r *run) {
 	steps := max(e.depth()-r.step, 0) + 3
-	e.setTimer(r, e.now+time.Duration(steps*latenciesPerStep)*meanLatency(e.peers.all))
+	e.setTimer(r, e.now+time.Duration(steps*latenciesPerStep)*e.pace().latency)
 }

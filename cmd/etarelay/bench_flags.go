@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/spf13/cobra"
 
@@ -20,9 +19,8 @@ import (
 
 // Defaults under --live, which make a run take minutes and not hours.
 const (
-	liveNodes   = 40
-	liveTxs     = 108
-	liveTrickle = 2 * time.Second
+	liveNodes = 40
+	liveTxs   = 72
 )
 
 const maxSpyShares = 20
@@ -54,7 +52,7 @@ func (f *benchFlags) register(cmd *cobra.Command) {
 	set.Float64Var(&s.Adoption, "adoption", s.Adoption, "share of honest nodes that run the protocol")
 	set.Float64Var(&s.Unreachable, "unreachable", s.Unreachable, "share of nodes that accept no inbound link")
 	set.StringVar(&f.latency, "latency", string(s.Latency), "lognormal or regions")
-	set.DurationVar(&s.Trickle, "trickle", s.Trickle, fmt.Sprintf("btcd's --trickleinterval; %v with --live", liveTrickle))
+	set.DurationVar(&s.Trickle, "trickle", s.Trickle, "btcd's --trickleinterval")
 	set.IntVar(&f.eta, "eta", diffusion.Default().Eta, "η, the branches of a tree node")
 	set.IntVar(&s.AssumedNodes, "assume-nodes", 0, "the nodes' estimate of n (default the true n)")
 	set.IntVar(&s.Txs, "txs", s.Txs, fmt.Sprintf("transactions to score; %d with --live", liveTxs))
@@ -83,9 +81,6 @@ func (f *benchFlags) plan(cmd *cobra.Command) (*benchPlan, error) {
 	}
 	if f.live && !given("txs") {
 		s.Txs = liveTxs
-	}
-	if f.live && !given("trickle") {
-		s.Trickle = liveTrickle
 	}
 	s.Latency, s.Topology = world.Latency(f.latency), world.Topology(f.graph)
 

@@ -31,7 +31,7 @@ const (
 const (
 	// submitGap is the mean time between submissions for each node, which leaves a
 	// small machine idle enough not to add delay of its own.
-	submitGap = 4 * time.Millisecond
+	submitGap = 3 * time.Millisecond
 
 	// patience, with some trickles more, is how long a transaction may take
 	// before it counts as lost. Dandelion++'s embargo outlasts it once in 10^5.

@@ -60,6 +60,9 @@ func (s *Sim) publish(now micros, v graph.Node) {
 	}
 	s.markOrigin(v)
 	s.hold(v)
+	if s.request[v] <= now {
+		s.charge(2, invBytes+txBytes)
+	}
 	s.nodes[v].public, s.request[v] = true, settled
 	if s.world.Connected(v, s.trace.Source) {
 		if s.public++; s.public == s.quorum {
@@ -134,21 +137,12 @@ func (s *Sim) announceAsCore(now micros, v graph.Node) {
 }
 
 // offer makes an arc the one on which its receiver will ask, unless a later call
-// finds a sooner one.
+// finds a sooner one. A node that holds the transaction privately asks like any
+// other.
 func (s *Sim) offer(at micros, arc *world.Arc) {
 	if !arc.Tap {
-		s.request[arc.To], s.nodes[arc.To].requestLatency = at, arc.Micros
-		s.queue.push(at, event{kind: requestDue, ref: int32(arc.To)})
+		n := &s.nodes[arc.To]
+		s.request[arc.To], n.reply = at, at+2*micros(arc.Micros)
+		s.queue.push(n.reply, event{kind: replyArrives, ref: int32(arc.To)})
 	}
-}
-
-// fetch sends getdata and gets the transaction back. A node that holds it
-// privately asks like any other.
-func (s *Sim) fetch(now micros, v graph.Node) {
-	if s.request[v] != now {
-		return
-	}
-	s.request[v] = settled
-	s.charge(2, invBytes+txBytes)
-	s.queue.push(now+2*micros(s.nodes[v].requestLatency), event{kind: txArrives, ref: int32(v)})
 }

@@ -58,16 +58,16 @@ func (s *Sim) model() *estimator.Model { return s.cfg.Model }
 func (s *Sim) deliver(e event) {
 	id := world.ArcID(e.ref)
 	arc := &s.world.Arcs[id]
-	if s.world.Spied(id) {
-		s.sight(e.at(), world.Sighting{Arc: id, Kind: e.msg, Step: e.step, Full: e.full})
+	if s.flood.spied[id] {
+		s.sight(e.at(), world.Sighting{Arc: id, Kind: e.msg.kind(), Step: e.msg.step(), Full: e.msg.full()})
 	}
-	if e.full {
+	if e.msg.full() {
 		s.hold(arc.To)
 	}
 	if s.nodes[arc.To].public || s.world.BlackHole && s.world.Roles[arc.To].Spy {
 		return
 	}
-	msg := relay.Message{Tx: s.tx, Kind: e.msg, Step: e.step, Full: e.full}
+	msg := relay.Message{Tx: s.tx, Kind: e.msg.kind(), Step: e.msg.step(), Full: e.msg.full()}
 	s.carryOut(e.at(), arc.To, s.engage(arc.To).Receive(s.clock(e.at()), relay.PeerID(arc.Back), msg))
 }
 
@@ -89,9 +89,9 @@ func (s *Sim) carryOut(now micros, v graph.Node, actions []relay.Action) {
 			s.charge(1, txBytes)
 			s.queue.push(now+micros(arc.Micros), event{kind: txArrives, ref: int32(arc.To)})
 		case relay.SetTimer:
-			at := micros((a.At - s.start + time.Microsecond - 1) / time.Microsecond)
-			s.queue.push(at, event{kind: timerFires, ref: int32(v)})
+			s.setTimer(now, v, micros((a.At-s.start+time.Microsecond-1)/time.Microsecond))
 		case relay.Publish:
+			s.nodes[v].engaged = false
 			s.publish(now, v)
 		case relay.TimedOut:
 			s.trace.SourceTimedOut = s.trace.SourceTimedOut || v == s.trace.Source
@@ -106,5 +106,29 @@ func (s *Sim) send(now micros, a *relay.Action) {
 		s.charge(1, privateBytes[a.Kind])
 	}
 	s.queue.push(now+micros(s.world.Arcs[a.Peer].Micros),
-		event{kind: privateArrives, ref: int32(a.Peer), msg: a.Kind, step: a.Step, full: a.Full})
+		event{kind: privateArrives, ref: int32(a.Peer), msg: pack(&a.Message)})
+}
+
+// setTimer parks a distant timer outside the queue, since the flood nearly always
+// comes first.
+func (s *Sim) setTimer(now micros, v graph.Node, at micros) {
+	s.nodes[v].timer = at
+	if at-now < s.flood.trickle/4 {
+		s.queue.push(at, event{kind: timerFires, ref: int32(v)})
+		return
+	}
+	s.parked = append(s.parked, v)
+	if at < s.unparkAt {
+		s.unparkAt = at
+		s.queue.push(at, event{kind: timersNear})
+	}
+}
+
+func (s *Sim) unparkTimers(now micros) {
+	for _, v := range s.parked {
+		if n := &s.nodes[v]; !n.public && n.timer >= now {
+			s.queue.push(n.timer, event{kind: timerFires, ref: int32(v)})
+		}
+	}
+	s.parked, s.unparkAt = s.parked[:0], unheard
 }

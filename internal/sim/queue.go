@@ -9,39 +9,63 @@ type eventKind uint8
 
 const (
 	privateArrives eventKind = iota // ref is an arc
-	requestDue                      // ref is the node that now asks for the transaction
-	txArrives                       // ref is a node
+	replyArrives                    // ref is a node that may have sent getdata
+	txArrives                       // ref is a node that was handed the transaction
 	timerFires                      // ref is a node
+	timersNear                      // the first parked timer is due
 )
 
-// event is 16 bytes. Its key is the time, then the order of scheduling, which
-// keeps messages on one link in order.
+// event has few enough fields to live in registers. Its key is the time, then the
+// order of scheduling, which keeps messages on one link in order.
 type event struct {
 	key  uint64
 	ref  int32
 	kind eventKind
-	msg  relay.Kind
-	step relay.Step
-	full bool
+	msg  packed
 }
+
+// packed is a private message without its transaction.
+type packed uint16
+
+func pack(m *relay.Message) packed {
+	p := packed(m.Step)<<8 | packed(m.Kind)<<1
+	if m.Full {
+		p |= 1
+	}
+	return p
+}
+
+func (p packed) kind() relay.Kind { return relay.Kind(uint8(p) >> 1) }
+func (p packed) step() relay.Step { return relay.Step(p >> 8) }
+func (p packed) full() bool       { return p&1 != 0 }
 
 const (
 	orderBits = 27
-	slotBits  = 13 // a slot spans 8 ms
-	slots     = 1 << 12
+	slotBits  = 11 // a slot spans 2 ms
+	slots     = 1 << 13
 )
 
 func (e event) at() micros   { return micros(e.key >> orderBits) }
 func (e event) slot() uint64 { return e.key >> (orderBits + slotBits) }
 
+// chunk is part of a slot. Chunks are reused last in, first out, so that the
+// memory that a push touches is in cache.
+type chunk struct {
+	count, next int32
+	events      [7]event
+}
+
 // queue is a calendar queue: a ring of unsorted slots, and a heap for the slot in
-// hand. The heap stays small and in cache however large the network is.
+// hand. The heap stays small however large the network is.
 type queue struct {
-	ring    [slots][]event
-	heap    []event
-	current uint64
-	waiting int
-	order   uint64
+	// ring and free hold indexes into chunks, where 0 stands for none.
+	ring   [slots]int32
+	free   int32
+	chunks []chunk
+
+	heap           []event
+	current, order uint64
+	waiting        int
 }
 
 // rewind starts the time of an empty queue again.
@@ -50,12 +74,26 @@ func (q *queue) rewind() { q.current, q.order = 0, 0 }
 func (q *queue) push(at micros, e event) {
 	q.order++
 	e.key = uint64(at)<<orderBits | q.order&(1<<orderBits-1)
-	if slot := e.slot(); slot > q.current {
-		q.ring[slot%slots] = append(q.ring[slot%slots], e)
-		q.waiting++
+	q.place(e)
+}
+
+func (q *queue) place(e event) {
+	if e.slot() <= q.current {
+		q.heapPush(e)
 		return
 	}
-	q.heapPush(e)
+	head := &q.ring[e.slot()%slots]
+	if *head == 0 || int(q.chunks[*head].count) == len(chunk{}.events) {
+		for q.free == 0 {
+			q.chunks, q.free = append(q.chunks, chunk{}), int32(len(q.chunks))
+		}
+		c := &q.chunks[q.free]
+		*head, q.free, c.next, c.count = q.free, c.next, *head, 0
+	}
+	c := &q.chunks[*head]
+	c.events[c.count] = e
+	c.count++
+	q.waiting++
 }
 
 func (q *queue) pop() (event, bool) {
@@ -64,7 +102,7 @@ func (q *queue) pop() (event, bool) {
 			return event{}, false
 		}
 		q.current++
-		if len(q.ring[q.current%slots]) > 0 {
+		if q.ring[q.current%slots] != 0 {
 			q.loadSlot()
 		}
 	}
@@ -87,19 +125,19 @@ func (q *queue) pop() (event, bool) {
 	return top, true
 }
 
-// loadSlot leaves behind the events that belong to a later turn of the ring.
+// loadSlot moves a slot's events to the heap, and back to the ring those that
+// belong to a later turn of it.
 func (q *queue) loadSlot() {
-	slot := &q.ring[q.current%slots]
-	later := (*slot)[:0]
-	for _, e := range *slot {
-		if e.slot() == q.current {
-			q.heapPush(e)
+	i := q.ring[q.current%slots]
+	q.ring[q.current%slots] = 0
+	for i != 0 {
+		for k := range q.chunks[i].count {
 			q.waiting--
-		} else {
-			later = append(later, e)
+			q.place(q.chunks[i].events[k])
 		}
+		c := &q.chunks[i]
+		i, c.next, q.free = c.next, q.free, i
 	}
-	*slot = later
 }
 
 func (q *queue) heapPush(e event) {

@@ -24,7 +24,7 @@ type Config struct {
 
 const (
 	// A node's request time is unheard before any inv, and settled once it has
-	// asked for the transaction or has it.
+	// the transaction.
 	unheard micros = math.MaxInt64
 	settled micros = -1
 
@@ -35,10 +35,14 @@ const (
 
 // node is the part of a node's state that starts afresh with each transaction.
 type node struct {
-	holds, public, engaged bool
+	// reply is when the answer to its getdata arrives, and timer when its engine
+	// wants to be woken.
+	reply, timer micros
 
-	// requestLatency is that of the link on which it will ask for the transaction.
-	requestLatency int32
+	holds, public bool
+
+	// engaged is set while its engine may hold the transaction.
+	engaged bool
 }
 
 // Sim runs transactions through one world. It can be given another, to reuse its
@@ -53,6 +57,11 @@ type Sim struct {
 
 	engines []relay.Engine
 	engaged []graph.Node
+
+	// parked are the nodes whose timers are not in the queue, and unparkAt the
+	// first of those timers.
+	parked   []graph.Node
+	unparkAt micros
 
 	// request is apart from nodes because the flood reads it once for each arc.
 	request []micros
@@ -98,21 +107,27 @@ func (s *Sim) Run(source graph.Node) *world.Trace {
 	}
 	for e, ok := s.queue.pop(); ok; e, ok = s.queue.pop() {
 		switch v := graph.Node(e.ref); e.kind {
-		case requestDue:
-			s.fetch(e.at(), v)
+		case replyArrives:
+			if s.nodes[v].reply == e.at() {
+				s.publish(e.at(), v)
+			}
+		case timersNear:
+			s.unparkTimers(e.at())
 		case txArrives:
 			s.publish(e.at(), v)
 		case privateArrives:
 			s.deliver(e)
 		case timerFires:
-			if !s.nodes[v].public {
+			if !s.nodes[v].public && s.nodes[v].timer == e.at() {
 				s.carryOut(e.at(), v, s.engines[v].Wake(s.clock(e.at()), s.tx))
 			}
 		}
 	}
-	// An engine with no time-out still holds a transaction that was swallowed.
+	// No event reaches an engine once its node is public, so it is told only now.
 	for _, v := range s.engaged {
-		s.engines[v].Forget(s.tx)
+		if s.nodes[v].engaged {
+			s.engines[v].Forget(s.tx)
+		}
 	}
 	_, honest := s.world.Reach(source)
 	s.trace.Delivered = s.publicHonest == honest
@@ -127,6 +142,7 @@ func (s *Sim) reset(source graph.Node) {
 	s.queue.rewind()
 	s.start += txSpacing
 	s.engaged, s.originKnown = s.engaged[:0], false
+	s.parked, s.unparkAt = s.parked[:0], unheard
 	s.public, s.publicHonest, s.quorum = 0, 0, s.world.Quorum(source)
 	s.trace = world.Trace{
 		Sightings: s.trace.Sightings[:0], Holders: s.trace.Holders[:0],
