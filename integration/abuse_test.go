@@ -1,0 +1,217 @@
+package integration
+
+import (
+	"slices"
+	"testing"
+
+	"github.com/btcsuite/btcd/txscript/v2"
+	"github.com/btcsuite/btcd/wire/v2"
+	"github.com/stretchr/testify/require"
+
+	"github.com/etarelay/etarelay/btcplugin/etawire"
+	"github.com/etarelay/etarelay/internal/regtest"
+	"github.com/etarelay/etarelay/internal/regtest/link"
+	"github.com/etarelay/etarelay/internal/regtest/mock"
+	"github.com/etarelay/etarelay/internal/regtest/wallet"
+	"github.com/etarelay/etarelay/relay"
+)
+
+// The limits that docs/operating.md states.
+const (
+	poolBytes       = 16 << 20
+	shareBytes      = 2 << 20
+	shareEntries    = 1000
+	maxReplacements = 8
+)
+
+// passedOn returns what a node has sent to its only outbound peer so far. A valid
+// payment takes the same way, and so closes the record.
+func (s scene) passedOn(sender, next *mock.Peer) []wire.Message {
+	s.t.Helper()
+	marker := s.payment()
+	s.send(sender, start(marker)...)
+	s.hear(next, marker)
+	return next.Received()
+}
+
+func TestBadTransactionsAreNotPassedOn(t *testing.T) {
+	s := newScene(t, regtest.Config{Nodes: withFlags("--rejectnonstd"), Trickle: standstill})
+	node, public, private, spent := s.Nodes[0], s.coin(), s.coin(), s.coin()
+	sender, next := s.inbound(node, capable), s.outbound(node, capable)
+	held := s.spend(private, wallet.Payment{})
+	s.ok(s.Mine(s.ctx, s.spend(spent, wallet.Payment{})))
+	s.send(sender, s.spend(public, wallet.Payment{}), spread(held))
+
+	bad := map[string]*wire.MsgTx{
+		"a wrong signature":           forged(s.payment()),
+		"dust":                        s.spend(s.coin(), wallet.Payment{Amount: 1}),
+		"a non-standard script":       s.spend(s.coin(), wallet.Payment{To: []byte{txscript.OP_TRUE}}),
+		"no fee":                      s.spend(s.coin(), wallet.Payment{Fee: wallet.NoFee}),
+		"too low a fee":               s.spend(s.coin(), wallet.Payment{Fee: 100}),
+		"a conflict with a block":     s.spend(spent, wallet.Payment{Fee: 9000}),
+		"a conflict with the mempool": s.spend(public, wallet.Payment{Fee: 9000}),
+		"a conflict with a held one":  s.spend(private, wallet.Payment{Fee: 9000}),
+		"an unknown parent":           s.childOf(s.payment()),
+		"a private parent":            s.childOf(held),
+	}
+	for _, tx := range bad {
+		s.send(sender, append(start(tx), brief(relay.End, tx, 0))...)
+	}
+	sent := s.passedOn(sender, next)
+	for name, tx := range bad {
+		require.Empty(t, commandsAbout(tx, sent), name)
+		require.False(t, s.isPublic(node, tx), name)
+	}
+	require.EqualValues(t, len(bad), s.info(node).Counters["rejected"])
+	require.False(t, slices.ContainsFunc(sender.Received(), func(msg wire.Message) bool { return msg.Command() == wire.CmdReject }))
+}
+
+func TestPeersFiltersAreRespected(t *testing.T) {
+	s := newScene(t, regtest.Config{Nodes: withFlags("--etafallback=hold"), Trickle: standstill})
+	node := s.Nodes[0]
+	deaf, picky := s.outbound(node, mock.Config{Family: etawire.Diffusion, NoRelay: true}), s.outbound(node, capable)
+	s.send(picky, wire.NewMsgFeeFilter(20_000))
+
+	own, relayed, generous := s.payment(), s.payment(), s.spend(s.coin(), wallet.Payment{Fee: 5000})
+	s.send(s.inbound(node, capable), start(relayed)...)
+	s.submit(node, own, generous)
+	s.hear(picky, generous)
+	s.awaitState(node, own, "waiting", "no capable peer that accepts it")
+	s.send(deaf)
+	for _, tx := range []*wire.MsgTx{own, relayed} {
+		require.Empty(t, commandsAbout(tx, picky.Received()))
+	}
+	for _, tx := range []*wire.MsgTx{own, relayed, generous} {
+		require.Empty(t, commandsAbout(tx, deaf.Received()))
+	}
+}
+
+func TestBlocksOnlyNodeTakesNoPart(t *testing.T) {
+	s := newScene(t, regtest.Config{Nodes: withFlags("--blocksonly")})
+	node := s.Nodes[0]
+	peer := s.inbound(node, mock.Config{Family: etawire.Diffusion, NoHello: true})
+	require.Zero(t, peer.Version().Services&etawire.Service)
+
+	tx := s.payment()
+	s.send(peer, start(tx)...)
+	require.Zero(t, s.info(node).PoolSize)
+	require.False(t, s.isPublic(node, tx))
+	require.Positive(t, s.banScore(node, peer))
+}
+
+func TestBanScore(t *testing.T) {
+	s := newScene(t, regtest.Config{Nodes: withFlags(), Simnet: true, Trickle: standstill})
+	node, coin := s.Nodes[0], s.coin()
+
+	honest, held, public, mined := s.inbound(node, capable), s.spend(coin, wallet.Payment{}), s.payment(), s.payment()
+	s.ok(s.Mine(s.ctx, mined))
+	for range 3 {
+		s.send(honest, public, spread(held), spread(public), spread(mined), spread(s.childOf(held)),
+			spread(s.spend(coin, wallet.Payment{Fee: 2000})), spread(s.spend(s.coin(), wallet.Payment{Fee: 10})))
+		for _, kind := range []relay.Kind{relay.Spread, relay.Token, relay.End} {
+			s.send(honest, brief(kind, public, 2), brief(kind, s.payment(), 2))
+		}
+	}
+	require.Zero(t, s.banScore(node, honest), "races and other policies")
+
+	truncated := &etawire.Frame{Cmd: etawire.CmdSpread, Payload: spread(held).(*etawire.Frame).Payload[:50]}
+	for name, msg := range map[string]wire.Message{
+		"a truncated transaction": truncated,
+		"an empty end":            &etawire.Frame{Cmd: etawire.CmdEnd},
+		"a token at step 0":       brief(relay.Token, held, 0),
+		"a second hello":          etawire.HelloFrame(etawire.Hello{Version: etawire.Version, Family: etawire.Diffusion}),
+		"a wrong signature":       spread(forged(s.payment())),
+	} {
+		peer := s.inbound(node, capable)
+		s.send(peer, msg)
+		require.EqualValues(t, 34, s.banScore(node, peer), name)
+	}
+
+	// A ban covers all of loopback, so it comes last.
+	abuser := s.inbound(node, capable)
+	s.ok(abuser.Send(truncated, truncated, truncated))
+	s.ok(abuser.AwaitClosed(s.ctx))
+	require.Contains(t, node.Log(), "banning and disconnecting")
+}
+
+func TestRepeatsAndReplacementsAreBounded(t *testing.T) {
+	s := newScene(t, regtest.Config{Nodes: withFlags(), Trickle: standstill})
+	node := s.Nodes[0]
+	sender, next := s.inbound(node, capable), s.outbound(node, capable)
+
+	const repeats = 1000
+	waved, tokened := s.payment(), s.payment()
+	s.send(sender, spread(waved), spread(tokened))
+	s.send(sender, slices.Repeat([]wire.Message{brief(relay.Spread, waved, 0), brief(relay.Token, tokened, 2)}, repeats)...)
+
+	coin := s.coin()
+	var rivals []*wire.MsgTx
+	for i := range int64(50) {
+		rivals = append(rivals, s.spend(coin, wallet.Payment{Fee: 1000 * (i + 1), Replaceable: true}))
+		s.send(sender, spread(rivals[i]), brief(relay.Spread, rivals[i], 0))
+	}
+
+	sent := s.passedOn(sender, next)
+	for _, tx := range []*wire.MsgTx{waved, tokened} {
+		forwarded := len(commandsAbout(tx, sent))
+		require.Positive(t, forwarded)
+		require.Less(t, forwarded, repeats/10)
+	}
+	passed := slices.DeleteFunc(rivals, func(tx *wire.MsgTx) bool { return !slices.ContainsFunc(sent, names(tx)) })
+	require.Len(t, passed, 1+maxReplacements)
+}
+
+// offer sends new payments as spreads until they amount to so many bytes.
+func (s scene) offer(peer *mock.Peer, bytes int) {
+	s.t.Helper()
+	for bytes > 0 {
+		tx := s.spend(s.coin(), bulky)
+		s.ok(peer.Send(spread(tx)))
+		bytes -= tx.SerializeSize()
+	}
+	s.send(peer)
+}
+
+func TestPoolKeepsItsLimitsAndOwnTransactions(t *testing.T) {
+	s := newScene(t, regtest.Config{Nodes: withFlags(), Trickle: standstill, Coins: 1500})
+	node, own := s.Nodes[0], s.spend(s.coin(), wallet.Payment{Fee: 150})
+	s.outbound(node, capable)
+	s.submit(node, own)
+
+	var many []wire.Message
+	for range shareEntries + 100 {
+		many = append(many, spread(s.payment()))
+	}
+	s.send(s.inbound(node, capable), many...)
+	before := s.info(node)
+	require.Equal(t, 1+shareEntries, before.PoolSize)
+
+	s.offer(s.inbound(node, capable), 2*shareBytes)
+	require.InDelta(t, shareBytes-50_000, s.info(node).PoolBytes-before.PoolBytes, 50_000)
+
+	for range poolBytes/shareBytes + 2 {
+		s.offer(s.inbound(node, capable), shareBytes)
+	}
+	full := s.info(node)
+	require.InDelta(t, poolBytes-50_000, full.PoolBytes-own.SerializeSize(), 50_000)
+	require.Positive(t, full.Counters["evicted"])
+	require.Empty(t, s.awaitState(node, own, "private", "").Reason, "its first attempt is still under way")
+}
+
+func TestSlowPeerBlocksNoOther(t *testing.T) {
+	s := newScene(t, regtest.Config{Nodes: withFlags(), Trickle: standstill, Coins: 1000})
+	node := s.Nodes[0]
+	sender, healthy := s.inbound(node, capable), s.outbound(node, capable)
+	s.outbound(node, capable).Freeze()
+
+	// Both peers are branches. The frozen one's socket and queue fill up, and the
+	// other gets every transaction all the same.
+	for s.info(node).Counters["unsent"] < 5 {
+		tx := s.spend(s.coin(), bulky)
+		s.send(sender, spread(tx), brief(relay.Spread, tx, 0))
+		private, _ := link.Parse(s.hear(healthy, tx))
+		require.True(t, private.Full)
+		healthy.Take()
+		s.send(sender, tx)
+	}
+}

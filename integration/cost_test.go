@@ -1,0 +1,97 @@
+//go:build long
+
+package integration
+
+import (
+	"flag"
+	"fmt"
+	"maps"
+	"math/rand/v2"
+	"path/filepath"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/etarelay/etarelay/internal/regtest"
+)
+
+var costProfiles = flag.String("costprofiles", "", "absolute path of a folder for the CPU profiles of TestCost's nodes")
+
+// TestCost reports node CPU per transaction. The two networks have the same links
+// and payments and run side by side, so the machine's load is the same for both.
+// The degree and the trickle are btcd's defaults, and the rate a busy mainnet's.
+func TestCost(t *testing.T) {
+	const (
+		nodes, degree = 20, 8
+		trickle       = 10 * time.Second
+		payments      = 700
+		meanGap       = time.Second / 7
+	)
+	rng := rand.New(rand.NewPCG(1, 2))
+	edges := regtest.RandomEdges(rng, nodes, degree, 50*time.Millisecond)
+	protocols := [...]string{"eta", "flood"}
+	var scenes [len(protocols)]scene
+	for i, protocol := range protocols {
+		cfg := regtest.Config{Nodes: nodesOf(nodes, regtest.NodeConfig{TxRelay: protocol}), Trickle: trickle, Stagger: true, Coins: payments, Record: true}
+		if *costProfiles != "" {
+			for id := range cfg.Nodes {
+				cfg.Nodes[id].Flags = []string{"--cpuprofile=" + filepath.Join(*costProfiles, fmt.Sprint(protocol, id, ".prof"))}
+			}
+		}
+		scenes[i] = soloScene(t, cfg, edges...).lasting(10 * time.Minute)
+	}
+
+	var cpu [len(protocols)]time.Duration
+	for i, s := range scenes {
+		s.Recorder.Take()
+		cpu[i] = -s.cpu()
+	}
+	for range payments {
+		next := time.After(time.Duration(rng.ExpFloat64() * float64(meanGap)))
+		// One seed gives both networks the same coins.
+		tx, source := scenes[0].payment(), rng.IntN(nodes)
+		for _, s := range scenes {
+			s.submit(s.Nodes[source], tx)
+		}
+		<-next
+	}
+	// Polling would add the same to both sides, and so flatter the ratio.
+	scenes[0].ok(regtest.Sleep(scenes[0].ctx, 3*trickle))
+	for i, s := range scenes {
+		cpu[i] += s.cpu()
+	}
+
+	for i, s := range scenes {
+		counts, bytes := map[string]int{}, 0
+		events := s.Recorder.Take()
+		for _, e := range events {
+			counts[e.Command]++
+			bytes += e.Size
+		}
+		var detail string
+		for _, command := range slices.Sorted(maps.Keys(counts)) {
+			detail += fmt.Sprintf(" %s %.1f", command, float64(counts[command])/payments)
+		}
+		t.Logf("%s: %v of CPU per node and transaction; per transaction %d bytes in %.1f messages:%s", protocols[i],
+			(cpu[i] / (nodes * payments)).Round(time.Microsecond), bytes/payments, float64(len(events))/payments, detail)
+		for _, node := range s.Nodes {
+			pool, err := node.Mempool(s.ctx)
+			s.ok(err)
+			if len(pool) != payments {
+				t.Errorf("%s: %s has %d of %d payments when the clock stops", protocols[i], node, len(pool), payments)
+			}
+			s.ok(node.Stop(s.ctx))
+		}
+	}
+	t.Logf("eta takes %.2f times the CPU of flood", float64(cpu[0])/float64(cpu[1]))
+}
+
+// cpu returns the time that all nodes have used.
+func (s scene) cpu() (total time.Duration) {
+	for _, node := range s.Nodes {
+		usage, err := node.Usage(s.ctx)
+		s.ok(err)
+		total += usage.CPU
+	}
+	return total
+}

@@ -1,0 +1,216 @@
+package integration
+
+import (
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/btcsuite/btcd/wire/v2"
+	"github.com/stretchr/testify/require"
+
+	"github.com/etarelay/etarelay/btcplugin/etawire"
+	"github.com/etarelay/etarelay/internal/regtest"
+	"github.com/etarelay/etarelay/internal/regtest/link"
+	"github.com/etarelay/etarelay/internal/regtest/wallet"
+)
+
+func (s scene) requireLeftPrivately(tx *wire.MsgTx) {
+	s.t.Helper()
+	first := eventsOf(s.Network, tx)[0]
+	require.True(s.t, first.Private.Full, "the first message about it is %s", first.Command)
+}
+
+// journalOf returns the paths of a node's records, oldest first.
+func (s scene) journalOf(node *regtest.Node) []string {
+	s.t.Helper()
+	files, err := filepath.Glob(filepath.Join(node.Home, "data", s.Params.Name, "etarelay", "*.rec"))
+	s.ok(err)
+	return files
+}
+
+func TestKilledNodeResumesPrivately(t *testing.T) {
+	s := newScene(t, regtest.Config{Simnet: true, Record: true, Nodes: nodesOf(2, regtest.NodeConfig{})})
+	node := s.Nodes[0]
+	torn, flipped, parent := s.payment(), s.payment(), s.payment()
+	child := s.childOf(parent)
+	s.submit(node, torn, flipped, parent, child)
+	node.Kill()
+
+	files := s.journalOf(node)
+	require.Len(t, files, 4)
+	s.ok(os.Truncate(files[0], 60))
+	data, err := os.ReadFile(files[1])
+	s.ok(err)
+	data[len(data)/2] ^= 1
+	s.ok(os.WriteFile(files[1], data, 0o600))
+
+	s.ok(node.Restart(s.ctx))
+	info := s.info(node)
+	require.Equal(t, 2, info.OwnPending)
+	for _, damaged := range files[:2] {
+		require.Contains(t, strings.Join(info.Warnings, "\n"), filepath.Base(damaged))
+		require.Contains(t, node.Log(), filepath.Base(damaged))
+	}
+	s.connect(regtest.Edge{Dialer: 0, Listener: 1})
+	s.ok(s.AwaitMempools(s.ctx, parent, child))
+	s.requireLeftPrivately(parent)
+	s.requireLeftPrivately(child)
+	mineAndDrain(s.ctx, t, s.Network, []*wire.MsgTx{parent, child})
+}
+
+func TestNodeKilledAfterTheFirstHopSendsAgain(t *testing.T) {
+	s := newScene(t, regtest.Config{Simnet: true, Trickle: standstill, Nodes: withFlags()})
+	node, tx := s.Nodes[0], s.payment()
+	firstHop := s.outbound(node, capable)
+	s.submit(node, tx)
+	s.hear(firstHop, tx)
+	s.ok(node.Restart(s.ctx))
+
+	require.EqualValues(t, etawire.CmdSpread, s.hear(s.outbound(node, capable), tx).Command())
+	require.Equal(t, 2, s.awaitState(node, tx, "private", "it will be sent again").Attempts)
+	require.False(t, s.isPublic(node, tx))
+}
+
+func TestChainOf25(t *testing.T) {
+	const nodes = 4
+	s := newScene(t, regtest.Config{Nodes: nodesOf(nodes, regtest.NodeConfig{}), Record: true}, ringOf(nodes)...)
+	chain := []*wire.MsgTx{s.payment()}
+	for len(chain) < 25 {
+		chain = append(chain, s.childOf(chain[len(chain)-1]))
+	}
+	s.submit(s.Nodes[0], chain...)
+	s.ok(s.AwaitMempools(s.ctx, chain...))
+	for _, tx := range chain {
+		s.requireLeftPrivately(tx)
+	}
+	mineAndDrain(s.ctx, t, s.Network, chain)
+}
+
+func TestFeeBumpInThePrivatePhase(t *testing.T) {
+	const nodes = 4
+	edges := ringOf(nodes)
+	for i := range edges {
+		edges[i].Delay = 100 * time.Millisecond
+	}
+	s := newScene(t, regtest.Config{Nodes: nodesOf(nodes, regtest.NodeConfig{}), Record: true}, edges...)
+	node, coin := s.Nodes[0], s.coin()
+	first := s.spend(coin, wallet.Payment{Replaceable: true})
+	child, bump := s.childOf(first), s.spend(coin, wallet.Payment{Fee: 5000})
+	s.submit(node, first, child, bump)
+
+	s.awaitState(node, first, "replaced", bump.TxID())
+	s.awaitState(node, child, "replaced", first.TxID())
+	s.ok(s.AwaitMempools(s.ctx, bump))
+	s.requireLeftPrivately(bump)
+	mineAndDrain(s.ctx, t, s.Network, []*wire.MsgTx{bump})
+	s.awaitState(node, bump, "confirmed", "")
+}
+
+func TestConflictingBlock(t *testing.T) {
+	s := newScene(t, regtest.Config{Nodes: withFlags(), Trickle: standstill})
+	node, coins := s.Nodes[0], []wallet.Coin{s.coin(), s.coin()}
+	own, relayed := s.spend(coins[0], wallet.Payment{}), s.spend(coins[1], wallet.Payment{})
+	child := s.childOf(own)
+	s.send(s.outbound(node, capable), spread(relayed))
+	s.submit(node, own, child)
+	require.Equal(t, 3, s.info(node).PoolSize)
+
+	rival := s.spend(coins[0], wallet.Payment{Fee: 2000})
+	s.ok(s.Mine(s.ctx, rival, s.spend(coins[1], wallet.Payment{Fee: 2000})))
+	s.awaitState(node, own, "invalid", rival.TxID())
+	s.awaitState(node, child, "invalid", own.TxID())
+	require.Zero(t, s.info(node).PoolSize)
+}
+
+func TestNoCapablePeer(t *testing.T) {
+	s := newScene(t, regtest.Config{Record: true, Nodes: []regtest.NodeConfig{
+		{Flags: []string{"--etafallback=hold"}}, {Flags: []string{"--etafallback=flood"}}, {Unpatched: true},
+	}}, regtest.Edge{Dialer: 0, Listener: 2}, regtest.Edge{Dialer: 1, Listener: 2})
+	holder, flooder := s.Nodes[0], s.Nodes[1]
+	held, flooded := s.payment(), s.payment()
+	s.submit(holder, held)
+	s.submit(flooder, flooded)
+
+	s.ok(s.AwaitMempools(s.ctx, flooded))
+	require.GreaterOrEqual(t, s.awaitState(flooder, flooded, "public", "").Age, 30)
+	require.EqualValues(t, 1, s.info(flooder).Counters["fallbacks"])
+	require.Contains(t, flooder.Log(), "[WRN] ETAD: No capable peer")
+	require.NotContains(t, flooder.Log(), flooded.TxID())
+
+	s.awaitState(holder, held, "waiting", "no capable peer")
+	require.Contains(t, strings.Join(s.info(holder).Warnings, "\n"), "no capable outbound peer")
+	require.Empty(t, eventsOf(s.Network, held))
+	s.connect(regtest.Edge{Dialer: 0, Listener: 1})
+	s.ok(s.AwaitMempools(s.ctx, held))
+	require.NotEqual(t, wire.CmdInv, eventsOf(s.Network, held)[0].Command)
+}
+
+func TestUnsyncedRelay(t *testing.T) {
+	s := newScene(t, regtest.Config{Nodes: nodesOf(3, regtest.NodeConfig{})})
+	source, unsynced, witness := s.Nodes[0], s.Nodes[1], s.Nodes[2]
+	// On regtest a node starts without blocks, and this link brings it none.
+	unsynced.Kill()
+	s.ok(unsynced.Start(s.ctx))
+	s.connect(regtest.Edge{Dialer: 2, Listener: 0}, regtest.Edge{Dialer: 0, Listener: 1, Drop: func(e link.Event) bool {
+		return slices.Contains([]string{wire.CmdGetHeaders, wire.CmdGetBlocks}, e.Command)
+	}})
+	s.ok(s.AwaitHellos(s.ctx))
+
+	tx := s.payment()
+	s.submit(source, tx)
+	s.ok(witness.AwaitMempool(s.ctx, tx))
+	s.ok(unsynced.AwaitRelayInfo(s.ctx, "a rejection", func(info regtest.RelayInfo) bool { return info.Counters["rejected"] > 0 }))
+	require.Zero(t, s.info(unsynced).Counters["abuses"], "the source did nothing wrong")
+}
+
+func TestUnsyncedSourceWaits(t *testing.T) {
+	s := newScene(t, regtest.Config{Nodes: withFlags()})
+	node, tx := s.Nodes[0], s.payment()
+	s.submit(node, tx)
+	node.Kill()
+	s.ok(node.Start(s.ctx))
+	firstHop := s.outbound(node, capable)
+	require.Zero(t, s.awaitState(node, tx, "waiting", "not synced").Attempts)
+
+	s.ok(s.Mine(s.ctx))
+	require.EqualValues(t, etawire.CmdSpread, s.hear(firstHop, tx).Command())
+}
+
+func TestRelayFreezes(t *testing.T) {
+	s := newScene(t, regtest.Config{Nodes: nodesOf(2, regtest.NodeConfig{})}, regtest.Edge{Dialer: 1, Listener: 0})
+	node, tx := s.Nodes[0], s.payment()
+	s.outbound(node, capable).Freeze()
+	s.submit(node, tx)
+	s.ok(s.AwaitMempools(s.ctx, tx))
+	require.Positive(t, s.info(node).Counters["own_timeouts"])
+}
+
+func TestRelayLeaves(t *testing.T) {
+	s := newScene(t, regtest.Config{Nodes: withFlags(), Trickle: standstill})
+	node, tx := s.Nodes[0], s.payment()
+	leaver := s.outbound(node, capable)
+	s.submit(node, tx)
+	s.hear(leaver, tx)
+	heir := s.outbound(node, capable)
+	leaver.Close()
+	require.EqualValues(t, etawire.CmdSpread, s.hear(heir, tx).Command(), "with no time-out in between")
+}
+
+// In an outage the links look alive for minutes, so the node floods to nobody.
+func TestPaymentOutlivesAnOutage(t *testing.T) {
+	s := newScene(t, regtest.Config{Nodes: nodesOf(2, regtest.NodeConfig{}), Record: true})
+	node, tx := s.Nodes[0], s.payment()
+	dead := s.outbound(node, capable)
+	dead.Freeze()
+	s.submit(node, tx)
+	s.awaitState(node, tx, "public", "")
+	dead.Close()
+	s.awaitState(node, tx, "waiting", "no capable peer")
+
+	s.connect(regtest.Edge{Dialer: 0, Listener: 1})
+	s.ok(s.AwaitMempools(s.ctx, tx))
+	s.requireLeftPrivately(tx)
+}
