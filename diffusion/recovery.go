@@ -20,7 +20,9 @@ func (e *Engine) onDeadline(r *run) {
 	switch r.phase {
 	case hidden:
 		// A second hidden start would meet the next black hole, and a flood
-		// from here would expose this node.
+		// from here would expose this node. The relay may be the black hole, so it
+		// is left out.
+		e.chooseBranches(r, r.wentTo, 0)
 		e.beginDiffusion(r)
 	case watching:
 		e.recoverToken(r)

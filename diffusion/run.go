@@ -41,7 +41,7 @@ type link struct {
 	// gaveStart is set once the peer has sent a token at t=1.
 	gaveStart bool
 
-	// gotToken is set once the peer has been passed the token.
+	// gotToken is set once the peer has been sent a token.
 	gotToken bool
 }
 

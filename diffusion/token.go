@@ -50,7 +50,7 @@ func (e *Engine) onToken(r *run, from relay.PeerID, t relay.Step) {
 // node. Where one branch leads nowhere the others often do too, so the node takes
 // η more, once.
 func (e *Engine) avoidDeadEnd(r *run, from relay.PeerID) {
-	if !r.widened && (r.link(from).gotToken || r.wentTo.is(from)) {
+	if !r.widened && r.link(from).gotToken {
 		r.widened = true
 		e.addBranches(r, r.parent, e.cfg.InboundBranches)
 	}
@@ -108,7 +108,6 @@ func (e *Engine) passToken(r *run, to relay.PeerID) {
 	}
 	r.phase, r.parent = watching, some(to)
 	e.sendToken(r, to, r.step)
-	r.link(to).gotToken = true
 	if e.cfg.QuickRecovery && r.step > 1 {
 		e.awaitToken(r)
 	} else {
@@ -120,5 +119,6 @@ func (e *Engine) sendToken(r *run, to relay.PeerID, t int) {
 	if l := r.link(to); l == nil || !l.spread {
 		e.sendSpread(r, to)
 	}
+	r.link(to).gotToken = true
 	e.emit(r, relay.Send, to, relay.Message{Kind: relay.Token, Step: relay.Step(t)})
 }

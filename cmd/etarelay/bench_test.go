@@ -1,0 +1,111 @@
+package main
+
+import (
+	"bytes"
+	"encoding/csv"
+	"encoding/json"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+	"unicode/utf8"
+)
+
+func runBench(t *testing.T, args ...string) (code int, stdout, stderr string) {
+	t.Helper()
+	var out, errs bytes.Buffer
+	code = run(t.Context(), append([]string{"bench"}, args...), &out, &errs)
+	return code, out.String(), errs.String()
+}
+
+type benchRow struct {
+	Protocol, Host string
+	Recall         float64
+	Delivered      float64
+	Tail           *float64 `json:"t90_p99_s"`
+	Intervals      map[string][2]*float64
+}
+
+func benchRows(t *testing.T, args ...string) []benchRow {
+	t.Helper()
+	code, stdout, stderr := runBench(t, append(args, "--json")...)
+	var out struct{ Results []benchRow }
+	if err := json.Unmarshal([]byte(stdout), &out); code != 0 || err != nil {
+		t.Fatalf("exit %d, %v: %s", code, err, stderr)
+	}
+	return out.Results
+}
+
+func TestBenchJSONHasEveryProtocol(t *testing.T) {
+	rows := benchRows(t, "--nodes=40", "--txs=100", "--attack=blackhole")
+	if len(rows) != 8 {
+		t.Fatalf("%d results", len(rows))
+	}
+	for _, row := range rows {
+		interval, loses := row.Intervals["recall"], row.Protocol == "dandelion"
+		if *interval[0] > row.Recall || *interval[1] < row.Recall || (row.Tail == nil) != loses || (row.Delivered < 1) != loses {
+			t.Errorf("%+v", row)
+		}
+	}
+}
+
+func TestBenchOnAFileKeepsItsNameText(t *testing.T) {
+	t.Chdir(t.TempDir())
+	const name = "=1+1 &amp;.csv"
+	if err := os.WriteFile(name, []byte("dialer,listener\na,b\nb,c\nc,a\nc,d\nx,y\n"), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	code, stdout, stderr := runBench(t, "--graph", name, "--undirected", "--txs=20", "--spies=0.2,0.4",
+		"--protocols=dandelion++tuned,eta", "--csv=out.csv", "--html=out.html", "--svg=out.svg")
+	if code != 0 || !strings.Contains(stderr, "2 ") || !strings.Contains(stdout, "passive, 40% spies") {
+		t.Fatalf("exit %d\n%s%s", code, stdout, stderr)
+	}
+	for line := range strings.Lines(stdout) {
+		if utf8.RuneCountInString(line) > 101 {
+			t.Errorf("wider than 100 columns: %s", line)
+		}
+	}
+	table, _ := os.ReadFile("out.csv")
+	if rows, err := csv.NewReader(bytes.NewReader(table)).ReadAll(); err != nil || len(rows) != 5 || rows[1][4] != "'"+name {
+		t.Errorf("%v in the CSV file:\n%s", err, table)
+	}
+	if page, _ := os.ReadFile("out.html"); bytes.Contains(page, []byte(name)) || bytes.Count(page, []byte("<svg")) != 7 {
+		t.Errorf("the page has the name unescaped, or %d plots", bytes.Count(page, []byte("<svg")))
+	}
+}
+
+func TestBenchRefusesBadInputAtOnce(t *testing.T) {
+	missing := filepath.Join(t.TempDir(), "missing")
+	for _, c := range []struct {
+		code int
+		want string
+		args []string
+	}{
+		{exitUsage, "1000000 nodes", []string{"--nodes=1000001"}},
+		{exitUsage, "the limit is", []string{"--nodes=1000000", "--degree=100"}},
+		{exitUsage, "unknown protocol", []string{"--protocols=tor"}},
+		{exitUsage, "--spies", []string{"--spies=0.1,NaN"}},
+		{exitUsage, "--attack", []string{"--attack=eclipse"}},
+		{exitUsage, "--eta", []string{"--eta=0"}},
+		{exitUsage, "--txs", []string{"--txs=0"}},
+		{exitUsage, "--live runs only", []string{"--live", "--protocols=core"}},
+		{exitUsage, "at most 100 nodes", []string{"--live", "--nodes=101"}},
+		{exitUsage, "named twice", []string{"--csv=out", "--html=./out"}},
+		{exitFailure, "edge list", []string{"--graph", missing}},
+		{exitFailure, "no folder", []string{"--csv", filepath.Join(missing, "out.csv")}},
+	} {
+		if code, stdout, stderr := runBench(t, c.args...); code != c.code || stdout != "" || !strings.Contains(stderr, c.want) {
+			t.Errorf("%v: exit %d, %q", c.args, code, stderr)
+		}
+	}
+}
+
+func TestLiveBenchStandsBesideTheSimulator(t *testing.T) {
+	if testing.Short() {
+		t.Skip("starts real nodes")
+	}
+	rows := benchRows(t, "--live", "--nodes=8", "--degree=3", "--txs=6", "--trickle=200ms", "--spies=0.25", "--attack=blackhole", "--protocols=eta")
+	if len(rows) != 2 || rows[0].Host != "live" || rows[1].Host != "sim" || rows[0].Delivered != 1 || rows[0].Tail == nil {
+		t.Errorf("%+v", rows)
+	}
+}

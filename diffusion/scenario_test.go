@@ -1,0 +1,138 @@
+package diffusion_test
+
+import (
+	"flag"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/etarelay/etarelay/diffusion"
+	"github.com/etarelay/etarelay/estimator"
+	"github.com/etarelay/etarelay/relay"
+)
+
+var rewrite = flag.Bool("rewrite", false, "rewrite the expected output of the scenarios")
+
+const divider = "----\n"
+
+// TestScenarios plays each script in testdata and compares the message chart
+// with the one under the script. Nodes are letters, and links take 50 ms.
+//
+//	profile eta|eta-paper   eta N   handon P   hold   p P1 P2 ...
+//	stock A   dial A>B ...   mute A   cut A B   submit A   run DURATION
+//	inject A>B spread|tx|end|token T
+func TestScenarios(t *testing.T) {
+	paths := must(filepath.Glob("testdata/*.txt"))
+	if len(paths) == 0 {
+		t.Fatal("no scenarios")
+	}
+	for _, path := range paths {
+		t.Run(filepath.Base(path), func(t *testing.T) {
+			script, want, _ := strings.Cut(string(must(os.ReadFile(path))), divider)
+			got := play(script)
+			if *rewrite {
+				if err := os.WriteFile(path, []byte(script+divider+got), 0o666); err != nil {
+					t.Fatal(err)
+				}
+			} else if got != want {
+				t.Errorf("got\n%s\nwant\n%s", got, want)
+			}
+		})
+	}
+}
+
+type player struct {
+	opts  diffusion.Options
+	env   relay.Env
+	pass  []float64
+	net   *network
+	chart strings.Builder
+}
+
+func play(script string) string {
+	var p player
+	for line := range strings.Lines(script) {
+		if words := strings.Fields(line); len(words) > 0 && words[0] != "#" && !p.configure(words[0], words[1:]) {
+			p.act(words[0], words[1:])
+		}
+	}
+	return p.chart.String()
+}
+
+func (p *player) configure(command string, args []string) bool {
+	switch command {
+	case "profile":
+		p.opts = map[string]diffusion.Options{"eta": diffusion.Default(), "eta-paper": diffusion.Paper()}[args[0]]
+		p.opts.ClosingWave, p.opts.InboundShare = 0, 0
+	case "eta":
+		p.opts.Eta = must(strconv.Atoi(args[0]))
+	case "handon":
+		p.opts.HandOn = must(strconv.ParseFloat(args[0], 64))
+	case "hold":
+		p.env.Hold = true
+	case "p":
+		for _, arg := range args {
+			p.pass = append(p.pass, must(strconv.ParseFloat(arg, 64)))
+		}
+		p.opts.Depth = len(args)
+	default:
+		return false
+	}
+	return true
+}
+
+func (p *player) act(command string, args []string) {
+	if p.net == nil {
+		p.net = newNetwork(26, p.opts, p.env, &estimator.Model{PT: p.pass}, 1)
+		p.net.watch = p.draw
+	}
+	node := func(word string, i int) relay.PeerID { return relay.PeerID(word[i] - 'A') }
+	switch n := p.net; command {
+	case "stock":
+		n.stock[node(args[0], 0)] = true
+	case "dial":
+		for _, arg := range args {
+			n.connect(node(arg, 0), node(arg, 2))
+		}
+	case "mute":
+		n.mute[node(args[0], 0)] = true
+	case "cut":
+		n.cut(node(args[0], 0), node(args[1], 0))
+	case "submit":
+		n.submit(node(args[0], 0))
+	case "run":
+		n.runUntil(n.now + must(time.ParseDuration(args[0])))
+	case "inject":
+		msg := map[string]relay.Message{
+			"tx": {Kind: relay.Spread, Full: true}, "spread": {Kind: relay.Spread}, "end": {Kind: relay.End}, "token": {Kind: relay.Token},
+		}[args[1]]
+		if msg.Tx = theTx; msg.Kind == relay.Token {
+			msg.Step = relay.Step(must(strconv.Atoi(args[2])))
+		}
+		p.draw(node(args[0], 0), relay.Action{Op: relay.Send, Peer: node(args[0], 2), Message: msg})
+		n.receive(node(args[0], 2), node(args[0], 0), msg)
+	default:
+		panic("unknown command " + command)
+	}
+}
+
+func (p *player) draw(v relay.PeerID, a relay.Action) {
+	to := fmt.Sprintf("> %c ", 'A'+a.Peer)
+	what := map[relay.Op]string{
+		relay.Send: to + a.Kind.String(), relay.HandOver: to + "ordinary tx",
+		relay.Publish: "floods", relay.TimedOut: "times out", relay.Stranded: "has no capable peer",
+	}[a.Op]
+	switch {
+	case what == "":
+		return
+	case a.Full:
+		what += " with tx"
+	case a.Kind == relay.Token:
+		what += fmt.Sprint(" ", a.Step)
+	}
+	fmt.Fprintf(&p.chart, "%6.2f %c %s\n", p.net.now.Seconds(), 'A'+v, what)
+}
