@@ -39,6 +39,11 @@ type Options struct {
 	// fixed. Zero draws them afresh for each transaction.
 	Epoch time.Duration
 
+	// RelayHaste is the share by which a node that only relays a hidden start cuts
+	// the random part of its time-out. Spies can find the node that begins a
+	// diffusion after a black hole, so that should seldom be the source.
+	RelayHaste float64
+
 	// BlindRelays picks the hidden start's relays without regard to whether
 	// they are capable, because spies always claim to be.
 	BlindRelays bool
@@ -86,6 +91,7 @@ func Default() Options {
 		OutboundOnly:    true,
 		HandOn:          0.9,
 		Epoch:           10 * time.Minute,
+		RelayHaste:      0.8,
 		BlindRelays:     true,
 		InboundShare:    0.25,
 		InboundCrowd:    3,
@@ -105,6 +111,8 @@ func (o Options) Validate() error {
 		return fmt.Errorf("the depth must be from 1 to %d, or 0 for the model's, not %d", MaxDepth, o.Depth)
 	case !(o.HandOn >= 0 && o.HandOn < 1):
 		return fmt.Errorf("the hand-on probability must be at least 0 and below 1, not %v", o.HandOn)
+	case !(o.RelayHaste >= 0 && o.RelayHaste <= 1):
+		return fmt.Errorf("the relay haste must be from 0 to 1, not %v", o.RelayHaste)
 	case !(o.InboundShare >= 0 && o.InboundShare <= 1):
 		return fmt.Errorf("the inbound share must be from 0 to 1, not %v", o.InboundShare)
 	case !(o.ClosingWave >= 0 && o.ClosingWave <= 1):

@@ -13,6 +13,10 @@ type routes struct {
 	expires time.Duration
 	handsOn bool
 
+	// patience is the random part of the hidden start's time-out, in units of its
+	// mean. Were it drawn afresh, each node on a wallet's path would fire in turn.
+	patience float64
+
 	// relays are the two pinned peers. Own transactions take the first.
 	relays [2]maybePeer
 
@@ -53,6 +57,7 @@ func (e *Engine) refreshRoutes() {
 	e.routes = routes{}
 	e.pinRelays()
 	e.routes.handsOn = e.cfg.Rand.Float64() < e.cfg.HandOn
+	e.routes.patience = e.cfg.Rand.ExpFloat64()
 	e.routes.expires = e.now + time.Duration(float64(e.cfg.Epoch)*(0.5+e.cfg.Rand.Float64()))
 }
 

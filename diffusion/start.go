@@ -58,7 +58,7 @@ func (e *Engine) handOn(r *run) {
 		return
 	}
 	if r.phase == hidden {
-		e.awaitFlood(r)
+		e.awaitStart(r)
 	}
 	if peer, _ := e.peers.get(r.wentTo.id); peer.Capable {
 		e.sendToken(r, peer.ID, 1)

@@ -35,8 +35,7 @@ func (s Span) on(trickle, latency time.Duration) float64 {
 	return s.Trickles*float64(trickle) + s.Latencies*float64(latency)
 }
 
-// Timeout is a minimum plus an exponential wait. The exponential part has no
-// memory, so the source is hardly likelier to fire first than a later holder.
+// Timeout is a minimum plus an exponential wait.
 type Timeout struct{ Min, Mean Span }
 
 // Draw returns one time-out for a node with these peers.
@@ -126,6 +125,15 @@ func (e *Engine) extend(r *run, to time.Duration) {
 
 // awaitFlood starts the time-out afresh.
 func (e *Engine) awaitFlood(r *run) { e.extend(r, e.now+e.drawTimeout()) }
+
+// awaitStart sets the time-out of a node that has handed on the hidden start.
+func (e *Engine) awaitStart(r *run) {
+	p, patience := e.pace(), e.routes.patience
+	if !r.own {
+		patience *= 1 - e.cfg.RelayHaste
+	}
+	e.extend(r, e.now+time.Duration(p.least+patience*p.mean))
+}
 
 // awaitToken sets the short deadline by which a passed token must have finished
 // its steps and the end signal come back.

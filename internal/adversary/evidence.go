@@ -130,6 +130,9 @@ type evidence struct {
 	// context is the first sighting's class, and whether a silence followed it.
 	context int
 
+	// silence is how long that lasted, which hints at how many timers were running.
+	silence time.Duration
+
 	invs     []announcements
 	firstInv time.Duration
 
@@ -154,13 +157,14 @@ func (ev *evidence) digest(w *world.World, trickle time.Duration, sightings []wo
 	// A silence after the first private sighting is a black hole at work: what
 	// follows began upstream of it, at a node whose time-out fired.
 	silence := trickle / 4
+	ev.silence = 0
 	rank, last := 0, world.Never
 	for i, s := range ev.private {
 		if len(ev.anchors) > privateAnchors {
 			break
 		}
 		if s.At-last > silence {
-			ev.context, rank = ev.context|1, 0
+			ev.silence, rank = cmp.Or(ev.silence, s.At-last), 0
 		}
 		last = s.At
 		s = withToken(ev.private, i)
@@ -174,7 +178,10 @@ func (ev *evidence) digest(w *world.World, trickle time.Duration, sightings []wo
 		}
 	}
 	if len(ev.private) > 0 && len(ev.private) <= 2 && len(ev.flood) > 0 && ev.firstInv-last > 2*silence {
-		ev.context |= 1
+		ev.silence = cmp.Or(ev.silence, ev.firstInv-last)
+	}
+	if ev.silence > 0 {
+		ev.context++
 	}
 	for i, a := range ev.flood {
 		a.rank = i

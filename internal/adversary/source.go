@@ -16,14 +16,18 @@ const likelyOrigins = 8
 var (
 	massBounds = []float64{0.0005, 0.002, 0.005, 0.01, 0.02, 0.04, 0.08, 0.15, 0.3, 0.5, 0.75}
 
-	sourceLayout layout
-	sourceNone   = sourceLayout.block(contexts, 1)
-	sourceFirst  = sourceLayout.block(contexts, int(relations))
-	sourceIs     = sourceLayout.block(contexts, len(massBounds)+1)
-	sourceUp     = sourceLayout.block(contexts, len(massBounds)+1)
-	sourceDown   = sourceLayout.block(contexts, len(massBounds)+1)
-	sourceIn     = sourceLayout.block(2*int(classes), len(degreeBounds)+1)
-	sourceStock  = sourceLayout.block(1, 1)
+	// Silences are in trickle intervals.
+	silenceBounds = []float64{0.55, 0.62, 0.7, 0.8, 1, 1.3, 1.8, 2.5, 4}
+
+	sourceLayout  layout
+	sourceNone    = sourceLayout.block(contexts, 1)
+	sourceFirst   = sourceLayout.block(contexts, int(relations))
+	sourceIs      = sourceLayout.block(contexts, len(massBounds)+1)
+	sourceUp      = sourceLayout.block(contexts, len(massBounds)+1)
+	sourceDown    = sourceLayout.block(contexts, len(massBounds)+1)
+	sourceIn      = sourceLayout.block(2*int(classes), len(degreeBounds)+1)
+	sourceSilence = sourceLayout.block(len(silenceBounds)+1, 4)
+	sourceStock   = sourceLayout.block(1, 1)
 )
 
 // Suspect is a node with the probability that it is the source.
@@ -94,6 +98,9 @@ func (o *Observer) listSources(originProbs []float64) choice {
 			sourceUp.at(context, bucket(m.up, massBounds)),
 			sourceDown.at(context, bucket(m.down, massBounds)),
 			sourceIn.at(row, bucket(float64(o.inbound[v]), degreeBounds)))
+		if o.ev.silence > 0 {
+			c.add(sourceSilence.at(bucket(float64(o.ev.silence)/float64(o.trickle), silenceBounds), standing(v == first, m)))
+		}
 		// Only a private message shows that the source runs the protocol.
 		if len(o.ev.private) > 0 && !o.world.Roles[v].Capable {
 			c.add(sourceStock.at(0, 0))
@@ -101,6 +108,20 @@ func (o *Observer) listSources(originProbs []float64) choice {
 		c.close(v)
 	}
 	return c
+}
+
+// standing tells apart the first sender, a likely origin, a dialer of one, and the
+// rest.
+func standing(first bool, m mass) int {
+	switch {
+	case first:
+		return 0
+	case m.is > 0.2:
+		return 1
+	case m.up > 0.02:
+		return 2
+	}
+	return 3
 }
 
 // focus compares the chance that v picks a given outbound peer with that of a

@@ -24,26 +24,27 @@ type Metric string
 
 // The metrics. docs/benchmark.md defines them.
 const (
-	Recall         Metric = "recall"
-	Precision      Metric = "precision"
-	InformedRecall Metric = "informed_recall"
-	MatchingRecall Metric = "matching_recall"
-	BestRecall     Metric = "best_recall"
-	LinkedRecall   Metric = "linked_recall"
-	SnapshotRecall Metric = "snapshot_recall"
-	Certainty      Metric = "certainty"
-	Delivered      Metric = "delivered"
-	SourceTimeouts Metric = "source_timeouts"
-	T90Median      Metric = "t90_p50_s"
-	T90Tail        Metric = "t90_p99_s"
-	MessagesPerTx  Metric = "messages_per_tx"
-	BytesPerTx     Metric = "bytes_per_tx"
+	Recall          Metric = "recall"
+	Precision       Metric = "precision"
+	InformedRecall  Metric = "informed_recall"
+	MatchingRecall  Metric = "matching_recall"
+	BestRecall      Metric = "best_recall"
+	LinkedRecall    Metric = "linked_recall"
+	SnapshotRecall  Metric = "snapshot_recall"
+	ConfidentRecall Metric = "confident_recall"
+	Certainty       Metric = "certainty"
+	Delivered       Metric = "delivered"
+	SourceTimeouts  Metric = "source_timeouts"
+	T90Median       Metric = "t90_p50_s"
+	T90Tail         Metric = "t90_p99_s"
+	MessagesPerTx   Metric = "messages_per_tx"
+	BytesPerTx      Metric = "bytes_per_tx"
 )
 
 // Metrics lists all metrics in the order of the output.
 var Metrics = []Metric{
-	Recall, Precision, InformedRecall, MatchingRecall, BestRecall, LinkedRecall, SnapshotRecall, Certainty,
-	Delivered, SourceTimeouts, T90Median, T90Tail, MessagesPerTx, BytesPerTx,
+	Recall, Precision, InformedRecall, MatchingRecall, BestRecall, LinkedRecall, SnapshotRecall, ConfidentRecall,
+	Certainty, Delivered, SourceTimeouts, T90Median, T90Tail, MessagesPerTx, BytesPerTx,
 }
 
 // Result is one protocol's figures in one scenario.
@@ -79,18 +80,19 @@ func (r *Run) summarise(host Host, batches []batchScore) Result {
 	sorted := slices.Sorted(slices.Values(slices.Concat(t90...)))
 
 	f := map[Metric]Estimate{
-		Recall:         share(func(t txScore) bool { return t.firstSpy }),
-		Precision:      of(func(t txScore) float64 { return t.precision }).share(),
-		InformedRecall: share(func(t txScore) bool { return t.informed }),
-		MatchingRecall: share(func(t txScore) bool { return t.matching }),
-		SnapshotRecall: share(func(t txScore) bool { return t.snapshot }),
-		Certainty:      certainty(txs, len(sorted)),
-		Delivered:      share(func(t txScore) bool { return t.delivered }),
-		SourceTimeouts: share(func(t txScore) bool { return t.sourceTimedOut }),
-		T90Median:      t90.quantile(0.5, sorted),
-		T90Tail:        t90.quantile(0.99, sorted),
-		MessagesPerTx:  of(func(t txScore) float64 { return float64(t.messages) }).mean(),
-		BytesPerTx:     of(func(t txScore) float64 { return float64(t.bytes) }).mean(),
+		Recall:          share(func(t txScore) bool { return t.firstSpy }),
+		Precision:       of(func(t txScore) float64 { return t.precision }).share(),
+		InformedRecall:  share(func(t txScore) bool { return t.informed }),
+		MatchingRecall:  share(func(t txScore) bool { return t.matching }),
+		SnapshotRecall:  share(func(t txScore) bool { return t.snapshot }),
+		ConfidentRecall: share(func(t txScore) bool { return t.confident }),
+		Certainty:       certainty(txs, len(sorted)),
+		Delivered:       share(func(t txScore) bool { return t.delivered }),
+		SourceTimeouts:  share(func(t txScore) bool { return t.sourceTimedOut }),
+		T90Median:       t90.quantile(0.5, sorted),
+		T90Tail:         t90.quantile(0.99, sorted),
+		MessagesPerTx:   of(func(t txScore) float64 { return float64(t.messages) }).mean(),
+		BytesPerTx:      of(func(t txScore) float64 { return float64(t.bytes) }).mean(),
 	}
 	f[BestRecall] = highest(f[Recall], f[InformedRecall], f[MatchingRecall])
 	var votes []Estimate

@@ -12,9 +12,15 @@ import (
 // traceSeq yields a trace for each of a batch's sources, in order.
 type traceSeq = iter.Seq[*world.Trace]
 
+// confidence is the probability from which a verdict counts as confident.
+const confidence = 0.75
+
 // txScore is how one single transaction went, and which estimators were right.
 type txScore struct {
 	firstSpy, informed, matching, snapshot bool
+
+	// confident is set if the informed estimator was right and knew it.
+	confident bool
 
 	// precision is the first spy's: its hit, shared among all transactions of the
 	// batch that it blamed on this source.
@@ -50,8 +56,9 @@ func (r *Run) score(b Batch, traces traceSeq) batchScore {
 		blamed[first]++
 		score.txs = append(score.txs, txScore{
 			firstSpy: first == t.Source, informed: verdict.Guess == t.Source,
-			snapshot: adversary.JordanCentre(b.World, t.Holders) == t.Source,
-			seen:     first != adversary.Nobody, group: group,
+			snapshot:  adversary.JordanCentre(b.World, t.Holders) == t.Source,
+			confident: verdict.Guess == t.Source && verdict.Suspects[0].P >= confidence,
+			seen:      first != adversary.Nobody, group: group,
 			t90: t.T90, delivered: t.Delivered, sourceTimedOut: t.SourceTimedOut, messages: t.Messages, bytes: t.Bytes,
 		})
 	}

@@ -14,7 +14,7 @@ import (
 )
 
 // Embargo draws the time after which a stem node fluffs by itself.
-type Embargo func(rng *rand.Rand, trickle time.Duration, peers []relay.Peer) time.Duration
+type Embargo func(rng *rand.Rand, trickle time.Duration, peers []relay.Peer, own bool) time.Duration
 
 // Options select a variant.
 type Options struct {
@@ -52,7 +52,7 @@ func Monero() Options {
 }
 
 func exponential(least, mean time.Duration) Embargo {
-	return func(rng *rand.Rand, _ time.Duration, _ []relay.Peer) time.Duration {
+	return func(rng *rand.Rand, _ time.Duration, _ []relay.Peer, _ bool) time.Duration {
 		return least + time.Duration(rng.ExpFloat64()*float64(mean))
 	}
 }

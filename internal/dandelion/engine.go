@@ -84,7 +84,7 @@ func (e *Engine) Submit(now time.Duration, tx relay.TxID) []relay.Action {
 	}
 	e.rollEpoch(now)
 	e.fillRelays()
-	return e.stem(now, tx, e.routes.relays[0])
+	return e.stem(now, tx, e.routes.relays[0], true)
 }
 
 // Receive implements [relay.Engine].
@@ -101,7 +101,7 @@ func (e *Engine) Receive(now time.Duration, from relay.PeerID, msg relay.Message
 	if _, loop := e.deadline(msg.Tx); loop || fluffs {
 		return e.fluff(msg.Tx)
 	}
-	return e.stem(now, msg.Tx, e.relayFor(from))
+	return e.stem(now, msg.Tx, e.relayFor(from), false)
 }
 
 // Wake implements [relay.Engine].
@@ -141,7 +141,7 @@ func (e *Engine) anyCapable(tx relay.TxID) bool {
 }
 
 // stem sends tx to the relay, or to another peer if the relay's filters bar it.
-func (e *Engine) stem(now time.Duration, tx relay.TxID, to relay.PeerID) []relay.Action {
+func (e *Engine) stem(now time.Duration, tx relay.TxID, to relay.PeerID, own bool) []relay.Action {
 	if !e.wants(to, tx) {
 		willing := slices.DeleteFunc(e.candidates(), func(p relay.Peer) bool { return !e.wants(p.ID, tx) })
 		if len(willing) == 0 {
@@ -157,7 +157,7 @@ func (e *Engine) stem(now time.Duration, tx relay.TxID, to relay.PeerID) []relay
 		e.stems[tx] = never
 		return []relay.Action{hop}
 	}
-	e.stems[tx] = now + e.opts.Embargo(e.env.Rand, e.env.Trickle, e.peers)
+	e.stems[tx] = now + e.opts.Embargo(e.env.Rand, e.env.Trickle, e.peers, own)
 	return []relay.Action{hop, timer(tx, e.stems[tx])}
 }
 

@@ -3,6 +3,7 @@ package sim
 import (
 	"fmt"
 	"math"
+	"math/rand/v2"
 	"slices"
 	"strings"
 	"time"
@@ -55,7 +56,14 @@ func stem(name Name, opts dandelion.Options) Protocol {
 func Protocols(eta int) []Protocol {
 	paper, shipped, tuned := diffusion.Paper(), diffusion.Default(), dandelion.PlusPlus()
 	paper.Eta, shipped.Eta = eta, eta
-	tuned.Embargo = shipped.Timeout.Draw
+	tuned.Embargo = func(rng *rand.Rand, trickle time.Duration, peers []relay.Peer, own bool) time.Duration {
+		t := shipped.Timeout
+		if !own {
+			t.Mean.Trickles *= 1 - shipped.RelayHaste
+			t.Mean.Latencies *= 1 - shipped.RelayHaste
+		}
+		return t.Draw(rng, trickle, peers)
+	}
 	return []Protocol{
 		{Name: Flood},
 		{Name: "core", core: true},
@@ -84,6 +92,7 @@ func Ablations(eta int) []Protocol {
 		without("closing", func(o *diffusion.Options) { o.ClosingWave = 0 }),
 		without("branch", func(o *diffusion.Options) { o.InboundBranches = 0 }),
 		without("recovery", func(o *diffusion.Options) { o.QuickRecovery = false }),
+		without("haste", func(o *diffusion.Options) { o.RelayHaste = 0 }),
 		without("blind", func(o *diffusion.Options) { o.BlindRelays = false }),
 		without("cover", func(o *diffusion.Options) { o.InboundShare = 0 }),
 	}
