@@ -167,6 +167,8 @@ func (p *Plugin) leave(o *ownTx) {
 	if !o.sent {
 		o.sent = true
 		o.Attempts++
+	}
+	if o.Attempts > o.recordedAttempts {
 		o.recorded = p.save(o).done
 	}
 }

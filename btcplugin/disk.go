@@ -49,6 +49,7 @@ func (p *Plugin) create(r journal.Record) *change {
 // save records progress. A failure leaves the earlier record, so the payment is
 // safe and the relay goes on.
 func (p *Plugin) save(o *ownTx) *change {
+	o.recordedAttempts = o.Attempts
 	r := o.Record
 	r.Public = r.Public && !o.unheard
 	return p.enqueue(func() error { return p.journal.Save(r) })

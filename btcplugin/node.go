@@ -54,8 +54,8 @@ type Link struct {
 	Outbound bool
 	Services wire.ServiceFlag
 
-	// Queue sends a message, with witnesses. It may block. If done is not nil it
-	// signals there once the message is written.
+	// Queue sends a message, with witnesses, or an [etawire.Bundle]. It may block.
+	// If done is not nil it signals there once the message is written.
 	Queue func(msg wire.Message, done chan<- struct{})
 
 	// Accepts reports whether the peer's relay flag and filters allow a

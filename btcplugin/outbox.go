@@ -4,6 +4,8 @@ import (
 	"sync"
 
 	"github.com/btcsuite/btcd/wire/v2"
+
+	"github.com/etarelay/etarelay/btcplugin/etawire"
 )
 
 // Limits on what waits for one peer. As much again can be with btcd, unwritten.
@@ -17,9 +19,9 @@ const (
 type outbox struct {
 	ready, closed chan struct{}
 
-	mu    sync.Mutex
-	queue []parcel
-	bytes int
+	mu              sync.Mutex
+	queue           []parcel
+	messages, bytes int
 }
 
 // parcel is one message that waits for a peer.
@@ -39,10 +41,11 @@ func newOutbox() *outbox {
 func (o *outbox) push(p parcel) bool {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	if len(o.queue) >= maxOutboxMessages || o.bytes+p.size > maxOutboxBytes {
+	if o.messages >= maxOutboxMessages || o.bytes+p.size > maxOutboxBytes {
 		return false
 	}
-	o.queue, o.bytes = append(o.queue, p), o.bytes+p.size
+	o.messages, o.bytes = o.messages+1, o.bytes+p.size
+	o.add(p)
 	select {
 	case o.ready <- struct{}{}:
 	default:
@@ -50,11 +53,25 @@ func (o *outbox) push(p parcel) bool {
 	return true
 }
 
+// add queues a parcel. Frames that follow each other share a bundle.
+func (o *outbox) add(p parcel) {
+	if frame, ok := p.msg.(*etawire.Frame); ok {
+		if last := len(o.queue) - 1; last >= 0 && o.queue[last].after == p.after {
+			if bundle, ok := o.queue[last].msg.(*etawire.Bundle); ok {
+				bundle.Frames = append(bundle.Frames, frame)
+				return
+			}
+		}
+		p.msg = &etawire.Bundle{Message: frame, Frames: []*etawire.Frame{frame}}
+	}
+	o.queue = append(o.queue, p)
+}
+
 func (o *outbox) take() []parcel {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	batch := o.queue
-	o.queue, o.bytes = nil, 0
+	o.queue, o.messages, o.bytes = nil, 0, 0
 	return batch
 }
 

@@ -44,8 +44,9 @@ type ownTx struct {
 	// sent once it has left in this one.
 	repeat, sent bool
 
-	// recorded is closed once the last attempt is in the journal.
-	recorded <-chan struct{}
+	// recordedAttempts is the journal's count once recorded, if set, is closed.
+	recordedAttempts uint32
+	recorded         <-chan struct{}
 
 	// echoed is set once a peer has spoken of the transaction in this attempt.
 	// unheard is set if the node flooded it without that, so that perhaps no

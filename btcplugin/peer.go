@@ -20,6 +20,9 @@ const (
 // first ping comes only after two minutes.
 const firstPingGap, lastPingGap = time.Second, time.Minute
 
+// helloWait is how long a peer that advertises the service has for its hello.
+const helloWait = 10 * time.Second
+
 // Peer is the plugin's side of one connection. Its fields are under the
 // plugin's lock.
 type Peer struct {
@@ -29,9 +32,9 @@ type Peer struct {
 	info   relay.Peer
 	since  time.Time
 
-	// offered is set if both sides advertise the service, and greeted once the
-	// peer's hello has come.
-	offered, greeted bool
+	// offered is set if both sides advertise the service, greeted once the peer's
+	// hello has come, and introduced once the engine knows of the peer.
+	offered, greeted, introduced bool
 
 	txs, messages *rate.Limiter
 
@@ -54,7 +57,7 @@ func (p *Plugin) Connect(link Link) *Peer {
 		if peer.offered {
 			peer.send(parcel{msg: etawire.HelloFrame(etawire.Hello{Version: etawire.Version, Family: p.opts.family()})})
 		} else {
-			p.apply(p.engine.PeerUp(p.now(), peer.info))
+			peer.introduce()
 		}
 	})
 	return peer
@@ -84,7 +87,23 @@ func (peer *Peer) greet(hello etawire.Hello) {
 	p := peer.plugin
 	peer.greeted = true
 	peer.info.Capable = hello.Version >= etawire.Version && hello.Family == p.opts.family()
+	peer.introduce()
+	peer.sampleLatency()
+}
+
+// introduce tells the engine what is now known of the peer.
+func (peer *Peer) introduce() {
+	p := peer.plugin
+	peer.introduced = true
 	p.apply(p.engine.PeerUp(p.now(), peer.info))
+}
+
+// tick counts a peer whose hello is overdue as a stock node. An engine that saw
+// no outbound link would turn to inbound ones.
+func (peer *Peer) tick() {
+	if !peer.introduced && time.Since(peer.since) > helloWait {
+		peer.introduce()
+	}
 	peer.sampleLatency()
 }
 
@@ -94,7 +113,6 @@ func (peer *Peer) sampleLatency() {
 	if !peer.info.Capable {
 		return
 	}
-	p := peer.plugin
 	if rt := peer.link.RoundTrip(); rt > 0 && rt != peer.roundTrip {
 		peer.roundTrip = rt
 		// Load only ever adds delay, so a lower sample counts in full.
@@ -103,7 +121,7 @@ func (peer *Peer) sampleLatency() {
 		} else {
 			peer.info.Latency = (3*old + rt/2) / 4
 		}
-		p.apply(p.engine.PeerUp(p.now(), peer.info))
+		peer.introduce()
 	}
 	if now := time.Now(); !now.Before(peer.nextPing) {
 		peer.pingGap = min(max(2*peer.pingGap, firstPingGap), lastPingGap)

@@ -130,7 +130,7 @@ func (p *Plugin) tick() {
 		log.Errorf("Cannot update the network model: %v", err)
 	}
 	for _, peer := range p.peers {
-		peer.sampleLatency()
+		peer.tick()
 	}
 	p.advanceAll()
 }

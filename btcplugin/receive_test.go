@@ -109,6 +109,17 @@ func TestOnlyAMatchingHelloMakesAPeerCapable(t *testing.T) {
 	})
 }
 
+func TestMuteOutboundPeerKeepsPaymentsFromInboundOnes(t *testing.T) {
+	withRig(t, Options{}, func(t *testing.T, r *rig) {
+		mute, caller, tx := r.dial(outbound, etawire.Service), r.capable(inbound), r.payment()
+		pass(2 * helloWait)
+		r.send(tx)
+		require.Zero(t, caller.copies(tx))
+		mute.say(hello(etawire.Diffusion))
+		require.Equal(t, 1, mute.copies(tx), "a late hello still counts")
+	})
+}
+
 func TestRateLimits(t *testing.T) {
 	withRig(t, Options{}, func(t *testing.T, r *rig) {
 		public := r.payment()

@@ -38,7 +38,13 @@ func (r *rig) dial(isOutbound bool, services wire.ServiceFlag) *remote {
 		Queue: func(msg wire.Message, done chan<- struct{}) {
 			far.mu.Lock()
 			defer far.mu.Unlock()
-			far.received = append(far.received, msg)
+			if bundle, ok := msg.(*etawire.Bundle); ok {
+				for _, frame := range bundle.Frames {
+					far.received = append(far.received, frame)
+				}
+			} else {
+				far.received = append(far.received, msg)
+			}
 			if done != nil && !far.frozen.Load() {
 				done <- struct{}{}
 			}

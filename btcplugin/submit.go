@@ -40,9 +40,13 @@ func (p *Plugin) submit(tx *btcutil.Tx, admin bool) error {
 		return fmt.Errorf("cannot store the transaction: %w", err)
 	}
 	p.locked(func() {
-		if fresh != nil && p.adopt(fresh) {
-			p.counters.Submitted++
-			p.advance(fresh)
+		if fresh == nil || !p.adopt(fresh) {
+			return
+		}
+		p.counters.Submitted++
+		p.advance(fresh)
+		if fresh.Attempts < fresh.recordedAttempts && p.own.pending(fresh) {
+			p.save(fresh)
 		}
 	})
 	return nil
@@ -67,7 +71,13 @@ func (p *Plugin) store(tx *btcutil.Tx, fee btcutil.Amount, admin bool) (fresh *o
 		Seq: p.journal.NextSeq(), Tx: tx, Fee: fee, Submitted: time.Now(),
 		Attempts: p.own.earlierAttempts(tx.Hash()), Limited: !admin,
 	})
-	return fresh, p.create(fresh.Record), nil
+	// Most leave at once. Counting that attempt now saves them a second flush.
+	record := fresh.Record
+	if p.countPeers().capableOutbound > 0 && p.obstacle(fresh) == "" {
+		record.Attempts++
+	}
+	fresh.recordedAttempts = record.Attempts
+	return fresh, p.create(record), nil
 }
 
 // ownContext returns the own transactions that a user's tx is checked against,

@@ -67,6 +67,17 @@ func TestSlowDiskDelaysOnlyOwnTransactions(t *testing.T) {
 	})
 }
 
+func TestJournalKnowsWhetherAPaymentLeft(t *testing.T) {
+	withRig(t, Options{}, func(t *testing.T, r *rig) {
+		r.capable(outbound).feeFilter.Store(20_000)
+		refused, taken := r.payment(), r.spend(r.coin(), wallet.Payment{Fee: 5000})
+		r.send(refused, taken)
+		r.restart()
+		require.Zero(t, r.requireState(refused, etajson.Waiting, "").Attempts)
+		require.EqualValues(t, 1, r.requireState(taken, etajson.Waiting, "").Attempts)
+	})
+}
+
 func TestFloodThatOvertakesTheSubmission(t *testing.T) {
 	withRig(t, Options{}, func(t *testing.T, r *rig) {
 		peer, tx := r.capable(outbound), r.payment()

@@ -100,8 +100,6 @@ func (s scene) answers(node *regtest.Node, questions []wire.Message) (seen []str
 	s.send(peer, append(slices.Clone(questions), unknown)...)
 	for _, msg := range peer.Received() {
 		switch m := msg.(type) {
-		case *wire.MsgGetHeaders, *wire.MsgGetBlocks:
-			// Only the one peer that btcd picks to sync from gets these.
 		case *wire.MsgReject:
 			seen = append(seen, fmt.Sprint("reject ", m.Code, m.Hash, m.Reason))
 		default:

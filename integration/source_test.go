@@ -66,6 +66,8 @@ func TestPassedOverPaymentIsSentAgainPrivately(t *testing.T) {
 	s := newScene(t, regtest.Config{Nodes: nodesOf(2, regtest.NodeConfig{})})
 	node, tx := s.Nodes[0], s.payment()
 	conns := s.connect(regtest.Edge{Dialer: 0, Listener: 1})
+	// One peer stays throughout, so that only the blocks suggest a loss.
+	s.inbound(node, ordinary)
 	s.submit(node, tx)
 	s.ok(s.AwaitMempools(s.ctx, tx))
 	s.flush(node, s.inbound(node, ordinary))

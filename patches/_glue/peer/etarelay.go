@@ -6,8 +6,11 @@ import (
 	"github.com/etarelay/etarelay/btcplugin/etawire"
 )
 
-// privateFrame lets peer.go name the type without a new import.
-type privateFrame = etawire.Frame
+// These let peer.go name the types without a new import.
+type (
+	privateFrame  = etawire.Frame
+	privateBundle = etawire.Bundle
+)
 
 // readsPrivate is false before verack and without a listener, where etarelay's
 // commands stay as unknown as they are to stock btcd.
@@ -24,4 +27,17 @@ func (p *Peer) parseV2(plaintext []byte, pver uint32, enc wire.MessageEncoding) 
 		return etawire.ReadV2(plaintext, pver, enc)
 	}
 	return wire.ReadV2MessageN(plaintext, pver, enc)
+}
+
+// writeBundle returns the bytes that are not yet counted as sent.
+func (p *Peer) writeBundle(bundle *etawire.Bundle) (int, error) {
+	if !p.cfg.UsingV2Conn {
+		return bundle.WriteV1(p.conn, p.ProtocolVersion(), p.cfg.ChainParams.Net)
+	}
+	for _, frame := range bundle.Frames {
+		if err := p.writeMessage(frame, wire.BaseEncoding); err != nil {
+			return 0, err
+		}
+	}
+	return 0, nil
 }
