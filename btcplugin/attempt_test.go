@@ -175,7 +175,7 @@ func TestUnsyncedNodeWaits(t *testing.T) {
 }
 
 func TestPaymentWithAVanishedParentEndsAsInvalid(t *testing.T) {
-	withRig(t, Options{}, func(t *testing.T, r *rig) {
+	withRig(t, Options{}, func(_ *testing.T, r *rig) {
 		income := r.payment()
 		r.arrive(income)
 		tx := r.childOf(income)
