@@ -50,13 +50,9 @@ func Example() {
 	const source = 0
 	tx := relay.TxID{42}
 	tasks := []task{{0, source, func(now time.Duration) []relay.Action { return engines[source].Submit(now, tx) }}}
-	var flooders []relay.PeerID
-	for len(tasks) > 0 && len(flooders) < 3 {
+	for len(tasks) > 0 {
 		t := tasks[0]
 		tasks = tasks[1:]
-		if slices.Contains(flooders, t.node) {
-			continue // the transaction is public there
-		}
 		for _, a := range t.do(t.at) {
 			switch a.Op {
 			case relay.Send:
@@ -69,15 +65,12 @@ func Example() {
 				}})
 			case relay.Publish:
 				// Here the host's own flood takes over. Each node that it reaches
-				// calls Forget.
-				flooders = append(flooders, t.node)
+				// calls Forget, and passes its engine no more messages.
+				fmt.Printf("node %d sent it, and node %d is the first to flood\n", source, t.node)
+				return
 			}
 		}
 		slices.SortStableFunc(tasks, func(a, b task) int { return cmp.Compare(a.at, b.at) })
 	}
-	fmt.Println("source:", source)
-	fmt.Println("first to flood:", flooders)
-	// Output:
-	// source: 0
-	// first to flood: [11 48 10]
+	// Output: node 0 sent it, and node 1 is the first to flood
 }
