@@ -30,7 +30,7 @@ type Node struct {
 	// KnownAddresses returns the size of the address manager.
 	KnownAddresses func() int
 
-	// Synced reports whether the chain's tip is recent.
+	// Synced reports whether the chain's tip is recent and no known block is missing.
 	Synced func() bool
 
 	// Check runs the mempool's own checks on tx as if the mempool also held

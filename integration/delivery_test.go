@@ -179,6 +179,24 @@ func TestUnsyncedSourceWaits(t *testing.T) {
 	require.EqualValues(t, etawire.CmdSpread, s.hear(firstHop, tx).Command())
 }
 
+func TestSourceThatIsCatchingUpWaits(t *testing.T) {
+	s := newScene(t, regtest.Config{Simnet: true, Record: true, Nodes: nodesOf(2, regtest.NodeConfig{})})
+	node, tx := s.Nodes[0], s.payment()
+	s.ok(node.Stop(s.ctx))
+	s.ok(s.Mine(s.ctx))
+	s.ok(node.Start(s.ctx))
+	s.connect(regtest.Edge{Dialer: 0, Listener: 1, Drop: func(e link.Event) bool { return e.Command == wire.CmdBlock }})
+	s.ok(regtest.Until(s.ctx, "the node to ask for the block", func() (bool, error) {
+		return slices.ContainsFunc(s.Recorder.Events(), func(e link.Event) bool { return e.Dropped }), nil
+	}))
+	s.submit(node, tx)
+	require.Zero(t, s.awaitState(node, tx, "waiting", "not synced").Attempts)
+
+	s.ok(s.Mine(s.ctx))
+	s.ok(s.AwaitMempools(s.ctx, tx))
+	s.requireLeftPrivately(tx)
+}
+
 func TestRelayFreezes(t *testing.T) {
 	s := newScene(t, regtest.Config{Nodes: nodesOf(2, regtest.NodeConfig{})}, regtest.Edge{Dialer: 1, Listener: 0})
 	node, tx := s.Nodes[0], s.payment()

@@ -34,7 +34,7 @@ func (s *server) initPrivateRelay() (err error) {
 		BlocksOnly:     cfg.BlocksOnly,
 		OutboundTarget: cmp.Or(len(cfg.ConnectPeers), min(defaultTargetOutbound, cfg.MaxPeers)),
 		KnownAddresses: s.addrManager.NumAddresses,
-		Synced:         s.chain.IsCurrent,
+		Synced:         s.hasCaughtUp,
 		Check:          s.txMemPool.CheckQuietly,
 		Public:         s.txMemPool.Desc,
 		Publish: func(tx *btcutil.Tx) error {
@@ -49,6 +49,13 @@ func (s *server) initPrivateRelay() (err error) {
 		s.chain.Subscribe(s.privateRelay.ChainChanged)
 	}
 	return err
+}
+
+// hasCaughtUp does not ask the sync manager, which calls into the plugin. A tip
+// counts as current for a day, but btcd ignores inv while it fetches blocks.
+func (s *server) hasCaughtUp() bool {
+	_, headers := s.chain.BestHeader()
+	return s.chain.IsCurrent() && s.chain.BestSnapshot().Height >= headers
 }
 
 // withPrivateRelay adds the plugin's listeners. btcd calls OnVerAck before it
