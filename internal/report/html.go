@@ -55,6 +55,14 @@ func floor(points ...page.Point) page.Series {
 	return page.Series{Name: "floor", Style: page.Reference, Points: points}
 }
 
+// paint hands out colours from the end, so that eta gets the strongest.
+func paint(series []page.Series) []page.Series {
+	for i := range series {
+		series[i].Colour = (len(series)-1-i)%8 + 1
+	}
+	return series
+}
+
 var recallAxis = page.Axis{Label: "best recall", FromZero: true}
 
 func (r Report) recallFigure(attack world.Attack) page.Figure {
@@ -76,7 +84,7 @@ func (r Report) recallFigure(attack world.Attack) page.Figure {
 		Title:   fmt.Sprintf("Sources named (%s)", attack),
 		Caption: "No protocol here can go below the floor, where the first hop is a spy. Give --spies a list for a sweep.",
 		X:       page.Axis{Label: "share of spies", FromZero: true}, Y: recallAxis,
-		Series: append(series, floor(page.Point{}, page.Point{X: most, Y: most})),
+		Series: append(paint(series), floor(page.Point{}, page.Point{X: most, Y: most})),
 	}
 }
 
@@ -105,7 +113,7 @@ func (r Report) tradeOffFigure(s section) page.Figure {
 		Title:   fmt.Sprintf("Privacy against delay (%s)", s.title()),
 		Caption: "Lower and further left is better. A protocol that loses half of its transactions is not drawn.",
 		X:       delayAxis, Y: recallAxis,
-		Series: append(series, floor(page.Point{Y: s.spies}, page.Point{X: 1.05 * slowest, Y: s.spies})),
+		Series: append(paint(series), floor(page.Point{Y: s.spies}, page.Point{X: 1.05 * slowest, Y: s.spies})),
 	}
 }
 
@@ -116,7 +124,7 @@ func (r Report) costFigure(s section) page.Figure {
 	})
 	return page.Figure{
 		Title: "Cost against delay", Caption: "Traffic of the whole network, private phase and flood together.",
-		X: delayAxis, Y: page.Axis{Label: "kB per transaction", FromZero: true}, Series: series,
+		X: delayAxis, Y: page.Axis{Label: "kB per transaction", FromZero: true}, Series: paint(series),
 	}
 }
 
@@ -134,5 +142,6 @@ func (r Report) deliveryFigure(s section) page.Figure {
 		}
 		f.Series = append(f.Series, curve)
 	}
+	paint(f.Series)
 	return f
 }
