@@ -84,7 +84,10 @@ func (r *Run) Measure(ctx context.Context, network Network) (Result, error) {
 			return Result{}, err
 		}
 		scores[i] = r.score(b, func(yield func(*world.Trace) bool) {
-			for t := 0; t < len(traces) && yield(&traces[t]); t++ {
+			for t := range traces {
+				if !yield(&traces[t]) {
+					return
+				}
 			}
 		})
 	}
