@@ -19,13 +19,20 @@ var costProfiles = flag.String("costprofiles", "", "absolute path of a folder fo
 
 // TestCost reports node CPU per transaction. The two networks have the same links
 // and payments and run side by side, so the machine's load is the same for both.
-// The degree and the trickle are btcd's defaults, and the rate a busy mainnet's.
+// The degree and the trickle are btcd's defaults. The lower rate is a busy
+// mainnet's, at which each private message wakes an idle node.
 func TestCost(t *testing.T) {
+	for _, perSecond := range []int{7, 50} {
+		t.Run(fmt.Sprint(perSecond, "_per_second"), func(t *testing.T) {
+			measureCost(t, max(700, 40*perSecond), time.Second/time.Duration(perSecond))
+		})
+	}
+}
+
+func measureCost(t *testing.T, payments int, meanGap time.Duration) {
 	const (
 		nodes, degree = 20, 8
 		trickle       = 10 * time.Second
-		payments      = 700
-		meanGap       = time.Second / 7
 	)
 	rng := rand.New(rand.NewPCG(1, 2))
 	edges := regtest.RandomEdges(rng, nodes, degree, 50*time.Millisecond)
@@ -35,7 +42,7 @@ func TestCost(t *testing.T) {
 		cfg := regtest.Config{Nodes: nodesOf(nodes, regtest.NodeConfig{TxRelay: protocol}), Trickle: trickle, Stagger: true, Coins: payments, Record: true}
 		if *costProfiles != "" {
 			for id := range cfg.Nodes {
-				cfg.Nodes[id].Flags = []string{"--cpuprofile=" + filepath.Join(*costProfiles, fmt.Sprint(protocol, id, ".prof"))}
+				cfg.Nodes[id].Flags = []string{"--cpuprofile=" + filepath.Join(*costProfiles, fmt.Sprintf("%s-%v-%d.prof", protocol, meanGap.Round(time.Millisecond), id))}
 			}
 		}
 		scenes[i] = soloScene(t, cfg, edges...).lasting(10 * time.Minute)
@@ -70,10 +77,10 @@ func TestCost(t *testing.T) {
 		}
 		var detail string
 		for _, command := range slices.Sorted(maps.Keys(counts)) {
-			detail += fmt.Sprintf(" %s %.1f", command, float64(counts[command])/payments)
+			detail += fmt.Sprintf(" %s %.1f", command, float64(counts[command])/float64(payments))
 		}
 		t.Logf("%s: %v of CPU per node and transaction; per transaction %d bytes in %.1f messages:%s", protocols[i],
-			(cpu[i] / (nodes * payments)).Round(time.Microsecond), bytes/payments, float64(len(events))/payments, detail)
+			(cpu[i] / time.Duration(nodes*payments)).Round(time.Microsecond), bytes/payments, float64(len(events))/float64(payments), detail)
 		for _, node := range s.Nodes {
 			pool, err := node.Mempool(s.ctx)
 			s.ok(err)
