@@ -94,7 +94,7 @@ func (f *benchFlags) plan(cmd *cobra.Command) (*benchPlan, error) {
 		if given("nodes") {
 			return nil, usagef("--nodes does not go with --graph FILE, which fixes the nodes")
 		}
-		g, read, err := graph.ReadFileContext(cmd.Context(), f.graph)
+		g, read, err := graph.ReadFile(cmd.Context(), f.graph)
 		if err != nil {
 			return nil, fmt.Errorf("--graph is neither k-out, k-growing nor a readable edge list: %w", err)
 		}

@@ -26,7 +26,7 @@ type Overlay struct {
 // MeasureOverlay reads and measures the edge list at path. The seed picks the
 // sources in a network too large for all pairs.
 func MeasureOverlay(ctx context.Context, path string, seed uint64) (*Overlay, error) {
-	whole, summary, err := graph.ReadFileContext(ctx, path)
+	whole, summary, err := graph.ReadFile(ctx, path)
 	if err != nil {
 		return nil, err
 	}

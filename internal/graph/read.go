@@ -27,13 +27,9 @@ const (
 // renumbered in the order of their first link. A # or % starts a comment line.
 // Titles and a header are skipped; a header such as "id,source,target" also
 // picks the columns. Of a→b and b→a the first is kept.
-func ReadFile(path string) (*Graph, Summary, error) {
-	return ReadFileContext(context.Background(), path)
-}
-
-// ReadFileContext is ReadFile that gives up when ctx ends. A file near the
-// limits takes about a minute.
-func ReadFileContext(ctx context.Context, path string) (*Graph, Summary, error) {
+//
+// It gives up when ctx ends. A file near the limits takes about a minute.
+func ReadFile(ctx context.Context, path string) (*Graph, Summary, error) {
 	f, err := os.Open(path)
 	if err != nil {
 		return nil, Summary{}, err

@@ -133,14 +133,14 @@ func TestReadFileBeyondTheSample(t *testing.T) {
 	if err := os.WriteFile(path, []byte(text.String()), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	g, s, err := ReadFile(path)
+	g, s, err := ReadFile(t.Context(), path)
 	if err != nil || g.Nodes != want.Nodes || len(g.Edges) != len(want.Edges) || s.Repeated != 0 {
 		t.Errorf("got %v, %v; want %d nodes and %d links", s, err, want.Nodes, len(want.Edges))
 	}
 
 	ctx, cancel := context.WithCancel(t.Context())
 	cancel()
-	if _, _, err := ReadFileContext(ctx, path); !errors.Is(err, context.Canceled) {
+	if _, _, err := ReadFile(ctx, path); !errors.Is(err, context.Canceled) {
 		t.Errorf("after cancelling: got %v", err)
 	}
 }
