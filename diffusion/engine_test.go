@@ -91,6 +91,18 @@ func TestOnlyACrowdedNodeHandsOnToInboundPeers(t *testing.T) {
 	}
 }
 
+func TestSourceWaitsLongerForADeeperTree(t *testing.T) {
+	deadline := func(depth int) time.Duration {
+		opts := diffusion.Default()
+		opts.Depth = depth
+		actions := hub(opts, 8, 1).Submit(0, theTx)
+		return actions[slices.IndexFunc(actions, func(a relay.Action) bool { return a.Op == relay.SetTimer })].At
+	}
+	if shallow, usual, deep := deadline(2), deadline(4), deadline(6); shallow != usual || (deep-usual).Round(time.Millisecond) != 2*time.Second {
+		t.Errorf("deadlines at depths 2, 4 and 6: %v, %v, %v", shallow, usual, deep)
+	}
+}
+
 func TestMessagesPutOffATimeOutOnlySoFar(t *testing.T) {
 	e := hub(diffusion.Default(), 8, 1)
 	e.Submit(0, theTx)

@@ -25,6 +25,10 @@ const (
 
 	// latenciesPerStep is a lost token's deadline for each step that it has left.
 	latenciesPerStep = 6
+
+	// A deeper tree means a larger network, whose flood comes back later. Each
+	// step beyond usualDepth adds this many trickles to the hidden start's wait.
+	usualDepth, tricklesPerStep = 4, 0.1
 )
 
 // Span is a length of time that scales with the network: so many of the flood's
@@ -132,7 +136,8 @@ func (e *Engine) awaitStart(r *run) {
 	if !r.own {
 		patience *= 1 - e.cfg.RelayHaste
 	}
-	e.extend(r, e.now+time.Duration(p.least+patience*p.mean))
+	deeper := float64(max(e.depth()-usualDepth, 0)) * tricklesPerStep * float64(e.cfg.Trickle)
+	e.extend(r, e.now+time.Duration(p.least+deeper+patience*p.mean))
 }
 
 // awaitToken sets the short deadline by which a passed token must have finished
