@@ -22,11 +22,8 @@ var costProfiles = flag.String("costprofiles", "", "absolute path of a folder fo
 // The degree and the trickle are btcd's defaults. The lower rate is a busy
 // mainnet's, at which each private message wakes an idle node.
 func TestCost(t *testing.T) {
-	for _, perSecond := range []int{7, 50} {
-		t.Run(fmt.Sprint(perSecond, "_per_second"), func(t *testing.T) {
-			measureCost(t, max(700, 40*perSecond), time.Second/time.Duration(perSecond))
-		})
-	}
+	t.Run("7_per_second", func(t *testing.T) { measureCost(t, 700, time.Second/7) })
+	t.Run("50_per_second", func(t *testing.T) { measureCost(t, 2000, time.Second/50) })
 }
 
 func measureCost(t *testing.T, payments int, meanGap time.Duration) {
