@@ -3,6 +3,7 @@ package btcplugin
 import (
 	"cmp"
 	"errors"
+	"math/rand/v2"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -92,6 +93,7 @@ func (r *rig) boot() {
 		Announce: r.countFlood,
 	})
 	require.NoError(r.t, err)
+	*r.rand = *rand.New(rand.NewPCG(1, 2)) // in place, because the engine shares it
 	r.Start()
 }
 
