@@ -6,5 +6,5 @@ import "embed"
 
 // Sources holds those packages under their paths in this module.
 //
-//go:embed relay estimator diffusion btcplugin internal/dandelion internal/version
+//go:embed relay estimator diffusion btcplugin internal/node
 var Sources embed.FS

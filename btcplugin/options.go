@@ -8,7 +8,7 @@ import (
 	"github.com/etarelay/etarelay/btcplugin/etawire"
 	"github.com/etarelay/etarelay/diffusion"
 	"github.com/etarelay/etarelay/estimator"
-	"github.com/etarelay/etarelay/internal/dandelion"
+	"github.com/etarelay/etarelay/internal/node/dandelion"
 	"github.com/etarelay/etarelay/relay"
 )
 

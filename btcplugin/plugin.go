@@ -12,7 +12,7 @@ import (
 	"github.com/etarelay/etarelay/btcplugin/internal/journal"
 	"github.com/etarelay/etarelay/btcplugin/internal/pool"
 	"github.com/etarelay/etarelay/estimator"
-	"github.com/etarelay/etarelay/internal/version"
+	"github.com/etarelay/etarelay/internal/node/version"
 	"github.com/etarelay/etarelay/relay"
 )
 

@@ -21,7 +21,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/etarelay/etarelay/btcplugin/etajson"
-	"github.com/etarelay/etarelay/internal/regtest/wallet"
+	"github.com/etarelay/etarelay/internal/harness/regtest/wallet"
 )
 
 const trickle = 10 * time.Second

@@ -18,8 +18,8 @@ import (
 	"github.com/btcsuite/btcd/wire/v2"
 	"github.com/stretchr/testify/require"
 
-	"github.com/etarelay/etarelay/internal/regtest"
-	"github.com/etarelay/etarelay/internal/regtest/wallet"
+	"github.com/etarelay/etarelay/internal/harness/regtest"
+	"github.com/etarelay/etarelay/internal/harness/regtest/wallet"
 )
 
 const btcwalletPackage = "github.com/btcsuite/btcwallet@v0.16.10-0.20240718224643-db3a4a2543bd"

@@ -10,9 +10,9 @@ import (
 	"github.com/btcsuite/btcd/wire/v2"
 	"github.com/stretchr/testify/require"
 
-	"github.com/etarelay/etarelay/internal/regtest"
-	"github.com/etarelay/etarelay/internal/regtest/mock"
-	"github.com/etarelay/etarelay/internal/regtest/wallet"
+	"github.com/etarelay/etarelay/internal/harness/regtest"
+	"github.com/etarelay/etarelay/internal/harness/regtest/mock"
+	"github.com/etarelay/etarelay/internal/harness/regtest/wallet"
 )
 
 // TestFactorForConflictingSpends measures the bytes that many spends of one coin

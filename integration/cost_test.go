@@ -12,7 +12,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/etarelay/etarelay/internal/regtest"
+	"github.com/etarelay/etarelay/internal/harness/regtest"
 )
 
 var costProfiles = flag.String("costprofiles", "", "absolute path of a folder for the CPU profiles of TestCost's nodes")

@@ -12,9 +12,9 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/etarelay/etarelay/btcplugin/etawire"
-	"github.com/etarelay/etarelay/internal/regtest"
-	"github.com/etarelay/etarelay/internal/regtest/link"
-	"github.com/etarelay/etarelay/internal/regtest/wallet"
+	"github.com/etarelay/etarelay/internal/harness/regtest"
+	"github.com/etarelay/etarelay/internal/harness/regtest/link"
+	"github.com/etarelay/etarelay/internal/harness/regtest/wallet"
 )
 
 func (s scene) requireLeftPrivately(tx *wire.MsgTx) {

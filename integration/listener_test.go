@@ -11,8 +11,8 @@ import (
 	"github.com/btcsuite/btcd/wire/v2"
 	"github.com/stretchr/testify/require"
 
-	"github.com/etarelay/etarelay/internal/regtest"
-	"github.com/etarelay/etarelay/internal/regtest/mock"
+	"github.com/etarelay/etarelay/internal/harness/regtest"
+	"github.com/etarelay/etarelay/internal/harness/regtest/mock"
 )
 
 // TestListenerRarelyNamesTheSource is the first-spy attack by an ordinary peer

@@ -8,8 +8,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/etarelay/etarelay/internal/regtest"
-	"github.com/etarelay/etarelay/internal/regtest/mock"
+	"github.com/etarelay/etarelay/internal/harness/regtest"
+	"github.com/etarelay/etarelay/internal/harness/regtest/mock"
 )
 
 // TestMemoryIsLevel offers ten times the pool's cap in valid transactions that

@@ -8,7 +8,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/etarelay/etarelay/internal/regtest"
+	"github.com/etarelay/etarelay/internal/harness/regtest"
 )
 
 // TestSourceDoesNotRebroadcast waits the five minutes after which btcd announces

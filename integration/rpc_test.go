@@ -9,8 +9,8 @@ import (
 	"github.com/btcsuite/btcd/wire/v2"
 	"github.com/stretchr/testify/require"
 
-	"github.com/etarelay/etarelay/internal/regtest"
-	"github.com/etarelay/etarelay/internal/regtest/wallet"
+	"github.com/etarelay/etarelay/internal/harness/regtest"
+	"github.com/etarelay/etarelay/internal/harness/regtest/wallet"
 )
 
 // call is an RPC method and its parameters.

@@ -10,7 +10,7 @@ import (
 
 	"golang.org/x/mod/sumdb/dirhash"
 
-	"github.com/etarelay/etarelay/internal/version"
+	"github.com/etarelay/etarelay/internal/node/version"
 )
 
 const (

@@ -8,10 +8,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/etarelay/etarelay/internal/bench"
-	"github.com/etarelay/etarelay/internal/live"
-	"github.com/etarelay/etarelay/internal/report"
-	"github.com/etarelay/etarelay/internal/sim"
+	"github.com/etarelay/etarelay/internal/harness/live"
+	"github.com/etarelay/etarelay/internal/lab/bench"
+	"github.com/etarelay/etarelay/internal/lab/report"
+	"github.com/etarelay/etarelay/internal/lab/sim"
 	"github.com/etarelay/etarelay/patches"
 )
 

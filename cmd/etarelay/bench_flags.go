@@ -9,12 +9,12 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/etarelay/etarelay/diffusion"
-	"github.com/etarelay/etarelay/internal/bench"
-	"github.com/etarelay/etarelay/internal/graph"
-	"github.com/etarelay/etarelay/internal/live"
-	"github.com/etarelay/etarelay/internal/report"
-	"github.com/etarelay/etarelay/internal/sim"
-	"github.com/etarelay/etarelay/internal/world"
+	"github.com/etarelay/etarelay/internal/harness/live"
+	"github.com/etarelay/etarelay/internal/lab/bench"
+	"github.com/etarelay/etarelay/internal/lab/graph"
+	"github.com/etarelay/etarelay/internal/lab/report"
+	"github.com/etarelay/etarelay/internal/lab/sim"
+	"github.com/etarelay/etarelay/internal/lab/world"
 )
 
 // Defaults under --live, which make a run take minutes and not hours.

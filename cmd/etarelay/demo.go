@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/etarelay/etarelay/internal/demo"
+	"github.com/etarelay/etarelay/internal/harness/demo"
 )
 
 func newDemoCommand() *cobra.Command {

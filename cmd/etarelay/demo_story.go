@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/etarelay/etarelay/internal/demo"
+	"github.com/etarelay/etarelay/internal/harness/demo"
 )
 
 // demoStory tells a report as text, and leaves out the phases that did not occur.

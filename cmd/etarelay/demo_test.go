@@ -6,7 +6,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/etarelay/etarelay/internal/demo"
+	"github.com/etarelay/etarelay/internal/harness/demo"
 )
 
 func TestDemoAndBuildRefuseBadFlags(t *testing.T) {

@@ -9,8 +9,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/etarelay/etarelay/internal/fit"
-	"github.com/etarelay/etarelay/internal/page"
+	"github.com/etarelay/etarelay/internal/lab/fit"
+	"github.com/etarelay/etarelay/internal/lab/page"
 )
 
 func newFitCommand() *cobra.Command {

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/etarelay/etarelay/internal/fit"
+	"github.com/etarelay/etarelay/internal/lab/fit"
 )
 
 func TestFitWritesTablesAndPlots(t *testing.T) {

@@ -13,7 +13,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/etarelay/etarelay/internal/version"
+	"github.com/etarelay/etarelay/internal/node/version"
 )
 
 const (

@@ -1,0 +1,120 @@
+package demo
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"github.com/btcsuite/btcd/wire/v2"
+
+	"github.com/etarelay/etarelay/internal/harness/regtest/link"
+	"github.com/etarelay/etarelay/relay"
+)
+
+// Hop is one message between two nodes.
+type Hop struct {
+	From int `json:"from"`
+	To   int `json:"to"`
+
+	// Seconds runs from the submission until the message arrived.
+	Seconds float64 `json:"seconds"`
+
+	// Step is a token's t.
+	Step relay.Step `json:"t,omitempty"`
+}
+
+// Journey is what the links show of one transaction.
+type Journey struct {
+	// PrivateMessages counts the spreads, tokens and ends.
+	PrivateMessages int `json:"private_messages"`
+
+	// HiddenStart holds the hops before the diffusion: the tokens with t=1, or
+	// the stem of a protocol that has no token.
+	HiddenStart []Hop `json:"hidden_start"`
+
+	// TokenPath holds the later tokens.
+	TokenPath []Hop `json:"token_path"`
+
+	// Tree holds, for each node, the diffusion's first spread to it. Parents
+	// come before their children, and a root has no hop.
+	Tree []Hop `json:"tree"`
+
+	EndMessages int `json:"end_messages"`
+
+	// FloodOrigins lists the nodes that announced the transaction without
+	// having been sent it by the ordinary protocol.
+	FloodOrigins []int `json:"flood_origins"`
+
+	// Blamed is the node that the observer heard announce first.
+	Blamed int `json:"blamed"`
+
+	// The times at which the observer heard the first and the last node.
+	FirstHeard float64 `json:"first_heard_s"`
+	LastHeard  float64 `json:"last_heard_s"`
+}
+
+func trace(events []link.Event, tx *wire.MsgTx, submitted time.Duration) Journey {
+	events = slices.Clone(events)
+	for i := range events {
+		events[i].Arrives -= submitted
+	}
+	slices.SortStableFunc(events, func(a, b link.Event) int { return cmp.Compare(a.Arrives, b.Arrives) })
+
+	j := Journey{HiddenStart: []Hop{}, TokenPath: []Hop{}, Tree: []Hop{}, FloodOrigins: []int{}}
+	j.traceFlood(events, tx)
+	wtxid := relay.TxID(tx.WitnessHash())
+	j.tracePrivate(slices.DeleteFunc(events, func(e link.Event) bool { return !e.IsPrivate() || e.Private.Tx != wtxid }))
+	return j
+}
+
+func (j *Journey) tracePrivate(events []link.Event) {
+	j.PrivateMessages = len(events)
+	hasToken := slices.ContainsFunc(events, func(e link.Event) bool { return e.Private.Kind == relay.Token })
+	inTree := map[int]bool{}
+	for i, e := range events {
+		hop := Hop{e.From, e.To, e.Arrives.Seconds(), e.Private.Step}
+		switch {
+		case e.Private.Kind == relay.End:
+			j.EndMessages++
+		case !hasToken || isFirstStep(e):
+			j.HiddenStart = append(j.HiddenStart, hop)
+		case e.Private.Kind == relay.Token:
+			j.TokenPath = append(j.TokenPath, hop)
+		case !inTree[e.To] && !escortsFirstStep(e, events[i+1:]):
+			inTree[e.From], inTree[e.To] = true, true
+			j.Tree = append(j.Tree, hop)
+		}
+	}
+}
+
+func isFirstStep(e link.Event) bool { return e.Private.Kind == relay.Token && e.Private.Step == 1 }
+
+// escortsFirstStep reports whether the next message on a spread's link is a
+// token with t=1. Such a spread only carries the transaction for that token.
+func escortsFirstStep(spread link.Event, later []link.Event) bool {
+	next := slices.IndexFunc(later, func(e link.Event) bool { return e.From == spread.From && e.To == spread.To })
+	return next >= 0 && isFirstStep(later[next])
+}
+
+func (j *Journey) traceFlood(events []link.Event, tx *wire.MsgTx) {
+	txid := tx.TxHash()
+	public, heard := map[int]bool{}, map[int]bool{}
+	for _, e := range events {
+		if carries(e, wire.CmdTx, txid) {
+			public[e.To] = true
+		}
+		if !carries(e, wire.CmdInv, txid) {
+			continue
+		}
+		if !public[e.From] {
+			public[e.From] = true
+			j.FloodOrigins = append(j.FloodOrigins, e.From)
+		}
+		if e.To == observer && !heard[e.From] {
+			if len(heard) == 0 {
+				j.Blamed, j.FirstHeard = e.From, e.Arrives.Seconds()
+			}
+			heard[e.From], j.LastHeard = true, e.Arrives.Seconds()
+		}
+	}
+}

@@ -1,0 +1,71 @@
+package demo
+
+import (
+	"testing"
+	"time"
+
+	"github.com/btcsuite/btcd/chainhash/v2"
+	"github.com/btcsuite/btcd/wire/v2"
+	"github.com/stretchr/testify/require"
+
+	"github.com/etarelay/etarelay/internal/harness/regtest/link"
+	"github.com/etarelay/etarelay/relay"
+)
+
+// script is a record in which the nth message arrives after n seconds.
+type script struct {
+	tx     wire.MsgTx
+	events []link.Event
+}
+
+func (s *script) add(e link.Event) {
+	e.Arrives = time.Duration(len(s.events)+1) * time.Second
+	s.events = append(s.events, e)
+}
+
+func (s *script) private(from, to int, kind relay.Kind, step relay.Step) {
+	s.add(link.Event{From: from, To: to, Private: relay.Message{Tx: relay.TxID(s.tx.WitnessHash()), Kind: kind, Step: step}})
+}
+
+func (s *script) public(from, to int, command string) {
+	s.add(link.Event{From: from, To: to, Command: command, Txids: []chainhash.Hash{s.tx.TxHash()}})
+}
+
+func TestTraceOfADiffusion(t *testing.T) {
+	var s script
+	s.private(0, 1, relay.Spread, 0)
+	s.private(0, 1, relay.Token, 1)
+	s.private(1, 2, relay.Spread, 0)
+	s.private(1, 2, relay.Token, 2)
+	s.private(2, 0, relay.Spread, 0) // The tree reaches the source again.
+	s.private(2, 3, relay.Spread, 0)
+	s.private(3, 1, relay.Spread, 0) // This closes a cycle.
+	s.private(2, 3, relay.End, 0)
+	s.public(3, observer, wire.CmdInv)
+	s.public(3, 2, wire.CmdTx)
+	s.public(2, observer, wire.CmdInv)
+	s.add(link.Event{From: 0, To: 1, Private: relay.Message{Tx: relay.TxID{9}, Kind: relay.Token, Step: 1}})
+
+	require.Equal(t, Journey{
+		PrivateMessages: 8,
+		HiddenStart:     []Hop{{0, 1, 2, 1}},
+		TokenPath:       []Hop{{1, 2, 4, 2}},
+		Tree:            []Hop{{1, 2, 3, 0}, {2, 0, 5, 0}, {2, 3, 6, 0}},
+		EndMessages:     1,
+		FloodOrigins:    []int{3},
+		Blamed:          3,
+		FirstHeard:      9,
+		LastHeard:       11,
+	}, trace(s.events, &s.tx, 0))
+}
+
+func TestTraceOfAStem(t *testing.T) {
+	var s script
+	s.private(0, 1, relay.Spread, 0)
+	s.private(1, 2, relay.Spread, 0)
+	s.public(2, observer, wire.CmdInv)
+	journey := trace(s.events, &s.tx, time.Second)
+	require.Equal(t, []Hop{{0, 1, 0, 0}, {1, 2, 1, 0}}, journey.HiddenStart)
+	require.Empty(t, journey.Tree)
+	require.Equal(t, []int{2}, journey.FloodOrigins)
+}

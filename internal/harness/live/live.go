@@ -1,0 +1,153 @@
+// Package live plays a benchmark world on real btcd processes, and turns what
+// crossed the links into the same traces that the simulator gives.
+package live
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/btcsuite/btcd/wire/v2"
+
+	"github.com/etarelay/etarelay/internal/harness/regtest"
+	"github.com/etarelay/etarelay/internal/harness/regtest/link"
+	"github.com/etarelay/etarelay/internal/harness/regtest/wallet"
+	"github.com/etarelay/etarelay/internal/lab/bench"
+	"github.com/etarelay/etarelay/internal/lab/sim"
+	"github.com/etarelay/etarelay/internal/lab/world"
+)
+
+// Limits on a live network. Each link costs two nodes a socket and the benchmark
+// two more.
+const (
+	MaxNodes = 100
+	MaxLinks = 1500
+)
+
+const (
+	// submitGap is the mean time between submissions for each node, which leaves a
+	// small machine idle enough not to add delay of its own.
+	submitGap = 3 * time.Millisecond
+
+	// patience, with some trickles more, is how long a transaction may take
+	// before it counts as lost. Dandelion++'s embargo outlasts it once in 10^5.
+	patience = 4 * time.Minute
+)
+
+// Protocols are those that btcd can run.
+var Protocols = []sim.Name{sim.Flood, sim.DandelionPP, sim.EtaPaper, sim.Eta}
+
+// Validate reports what keeps a scenario from running on real nodes.
+func Validate(s bench.Scenario, protocols []sim.Name) error {
+	for _, name := range protocols {
+		if !slices.Contains(Protocols, name) {
+			return fmt.Errorf("--live runs only %v, not %s", Protocols, name)
+		}
+	}
+	if s.Nodes > MaxNodes || s.Links() > MaxLinks {
+		return fmt.Errorf("--live runs at most %d nodes and %d links, not %d and %d", MaxNodes, MaxLinks, s.Nodes, s.Links())
+	}
+	return nil
+}
+
+// Network returns a way to play a scenario's batches with one protocol.
+func Network(s bench.Scenario, protocol sim.Name, eta int, progress bench.Progress) bench.Network {
+	return func(ctx context.Context, b bench.Batch) (traces []world.Trace, err error) {
+		model, err := s.Model()
+		if err != nil {
+			return nil, err
+		}
+		// On loopback a node sees only its own peers, so it is told what the
+		// simulator's nodes are told.
+		flags := []string{
+			"--eta=" + strconv.Itoa(eta), "--etanodes=" + strconv.Itoa(model.Nodes), "--etadegree=" + strconv.Itoa(model.Degree),
+			"--maxpeers=" + strconv.Itoa(MaxLinks),
+		}
+		cfg := regtest.Config{Trickle: s.Trickle, Stagger: true, Coins: len(b.Sources), Seed: b.Seed}
+		for _, role := range b.World.Roles {
+			node := regtest.NodeConfig{TxRelay: string(sim.Flood), Flags: flags}
+			if role.Capable {
+				node.TxRelay = string(protocol)
+			}
+			cfg.Nodes = append(cfg.Nodes, node)
+		}
+		network, err := regtest.Start(ctx, cfg)
+		if err != nil {
+			return nil, err
+		}
+		defer func() { err = errors.Join(err, network.Close()) }()
+		return play(ctx, network, b, s.Trickle, progress)
+	}
+}
+
+func play(ctx context.Context, network *regtest.Network, b bench.Batch, trickle time.Duration, progress bench.Progress) ([]world.Trace, error) {
+	log := newLedger(b.World)
+	for _, node := range network.Nodes {
+		stop, err := watchMempool(network, node, log)
+		if err != nil {
+			return nil, err
+		}
+		defer stop()
+	}
+	if _, err := network.Connect(ctx, edges(b.World, log)...); err != nil {
+		return nil, err
+	}
+	if err := network.AwaitHellos(ctx); err != nil {
+		return nil, err
+	}
+	rng := rand.New(rand.NewPCG(b.Seed, 0))
+	// Submissions span whole trickles, so that they meet the tickers at every phase.
+	span := (time.Duration(len(b.Sources)*b.World.Nodes())*submitGap/trickle + 1) * trickle
+	gap := span / time.Duration(len(b.Sources))
+	for _, source := range b.Sources {
+		tx, err := network.Wallet.Pay(wallet.Payment{Outputs: 2})
+		if err != nil {
+			return nil, err
+		}
+		if err := regtest.Sleep(ctx, gap/2+time.Duration(rng.Int64N(int64(gap)))); err != nil {
+			return nil, err
+		}
+		log.submit(tx, source, network.Recorder.Now())
+		if err := network.Nodes[source].Submit(ctx, tx); err != nil {
+			return nil, err
+		}
+		progress(1)
+	}
+
+	// One trickle after the last delivery, the last inv has been sent too.
+	deadline := network.Recorder.Now() + patience + 20*trickle
+	for !log.deliveredBy(network.Recorder.Now()-trickle) && network.Recorder.Now() < deadline {
+		if err := regtest.Sleep(ctx, 200*time.Millisecond); err != nil {
+			return nil, err
+		}
+	}
+	traces := log.traces()
+	return traces, markTimeouts(ctx, network, traces)
+}
+
+// edges lists a world's links. Each has a filter that tells the ledger of every
+// message, and carries out the attack.
+func edges(w *world.World, log *ledger) (list []regtest.Edge) {
+	for i, arc := range w.Arcs {
+		if !arc.Outbound {
+			continue
+		}
+		out := world.ArcID(i)
+		list = append(list, regtest.Edge{
+			Dialer: int(w.From(out)), Listener: int(arc.To), Delay: arc.Latency(),
+			Drop: func(e link.Event) bool {
+				id := arc.Back
+				if e.Outbound {
+					id = out
+				}
+				log.record(id, e)
+				return arc.Tap && e.Command == wire.CmdInv || w.BlackHole && e.IsPrivate() && w.Roles[e.To].Spy
+			},
+		})
+	}
+	return list
+}

@@ -1,0 +1,229 @@
+// Package adversary holds the spies' estimators of a transaction's source. They
+// know the world and see only what reached a spy. Ground truth comes in at one
+// place, as the labels of training runs.
+package adversary
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"github.com/etarelay/etarelay/internal/lab/graph"
+	"github.com/etarelay/etarelay/internal/lab/world"
+	"github.com/etarelay/etarelay/relay"
+)
+
+// Nobody is the guess of spies that saw nothing.
+const Nobody graph.Node = -1
+
+// Group is all that a spy can tell about a sighting without its sender's name.
+type Group struct {
+	Kind relay.Kind
+	Step relay.Step
+
+	// Upstream is set for a private message from a node that the spy dialled.
+	Upstream bool
+
+	Unreachable bool
+}
+
+// FirstSpy returns the sender of the earliest sighting, and that sighting's
+// group. A token counts with the spread just before it.
+func FirstSpy(w *world.World, sightings []world.Sighting) (graph.Node, Group) {
+	if len(sightings) == 0 {
+		return Nobody, Group{}
+	}
+	first := 0
+	for i := range sightings {
+		if sightings[i].At < sightings[first].At {
+			first = i
+		}
+	}
+	s := withToken(sightings, first)
+	sender := w.From(s.Arc)
+	return sender, Group{
+		Kind: s.Kind, Step: s.Step,
+		Upstream: s.Kind != world.Inv && !w.Arcs[s.Arc].Outbound, Unreachable: w.Roles[sender].Unreachable,
+	}
+}
+
+// together is how close two messages are if one event sent them both. It allows
+// for a real node's scheduling.
+const together = 20 * time.Millisecond
+
+// withToken returns a sighting, as a token if it is a spread that one follows.
+func withToken(sightings []world.Sighting, i int) world.Sighting {
+	s := sightings[i]
+	if s.Kind != relay.Spread {
+		return s
+	}
+	for _, next := range sightings[i+1:] {
+		if next.Kind == relay.Token && next.Arc == s.Arc && next.At-s.At <= together {
+			s.Kind, s.Step = relay.Token, next.Step
+			break
+		}
+	}
+	return s
+}
+
+// class is a coarser Group, for which the informed estimator learns weights.
+type class uint8
+
+const (
+	classInv class = iota
+	classStart
+	classStartUpstream
+	classSpread
+	classSpreadUpstream
+	classSecondToken
+	classLaterToken
+	classEnd
+	classes
+)
+
+func classOf(kind relay.Kind, step relay.Step, upstream bool) class {
+	var up class
+	if upstream {
+		up = 1
+	}
+	switch {
+	case kind == world.Inv:
+		return classInv
+	case kind == relay.Spread:
+		return classSpread + up
+	case kind == relay.End:
+		return classEnd
+	case step == 1:
+		return classStart + up
+	case step == 2:
+		return classSecondToken
+	}
+	return classLaterToken
+}
+
+// anchor is an early sighting. The nodes around its sender are suspects.
+type anchor struct {
+	sender graph.Node
+	class  class
+	sent   time.Duration
+
+	// rank counts the earlier anchors of the same burst.
+	rank int
+}
+
+// Anchors fill the bits of a mask, the very first sighting in bit 0.
+const (
+	privateAnchors = 15
+	floodAnchors   = 16
+)
+
+// announcements is when a node sent its first and last inv to a spy.
+type announcements struct {
+	first, last time.Duration
+	count       int32
+}
+
+// evidence is one transaction's sightings, digested.
+type evidence struct {
+	anchors []anchor
+
+	// context is the first sighting's class, and whether a silence followed it.
+	context int
+
+	// silence is how long that lasted, which hints at how many timers were running.
+	silence time.Duration
+
+	invs     []announcements
+	firstInv time.Duration
+
+	private []world.Sighting
+	flood   []anchor
+}
+
+const contexts = 2 * int(classes)
+
+// digest reports whether there was anything to see. Spies know their own links'
+// latencies, so it orders sightings by when they were sent.
+func (ev *evidence) digest(w *world.World, trickle time.Duration, sightings []world.Sighting) bool {
+	sender, group := FirstSpy(w, sightings)
+	if sender == Nobody {
+		return false
+	}
+	ev.split(w, sightings)
+	first := anchor{sender: sender, class: classOf(group.Kind, group.Step, group.Upstream)}
+	ev.anchors = append(ev.anchors[:0], first)
+	ev.context = 2 * int(first.class)
+
+	// A silence after the first private sighting is a black hole at work: what
+	// follows began upstream of it, at a node whose time-out fired.
+	silence := trickle / 4
+	ev.silence = 0
+	rank, last := 0, world.Never
+	for i, s := range ev.private {
+		if len(ev.anchors) > privateAnchors {
+			break
+		}
+		if s.At-last > silence {
+			ev.silence, rank = cmp.Or(ev.silence, s.At-last), 0
+		}
+		last = s.At
+		s = withToken(ev.private, i)
+		a := anchor{sender: w.From(s.Arc), class: classOf(s.Kind, s.Step, !w.Arcs[s.Arc].Outbound), rank: rank}
+		known := func(b anchor) bool { return b.sender == a.sender && b.class == a.class }
+		if !slices.ContainsFunc(ev.anchors[1:], known) && (s.Full || s.Kind != relay.Spread) {
+			ev.anchors = append(ev.anchors, a)
+			if a.class >= classSpread {
+				rank++
+			}
+		}
+	}
+	if len(ev.private) > 0 && len(ev.private) <= 2 && len(ev.flood) > 0 && ev.firstInv-last > 2*silence {
+		ev.silence = cmp.Or(ev.silence, ev.firstInv-last)
+	}
+	if ev.silence > 0 {
+		ev.context++
+	}
+	for i, a := range ev.flood {
+		a.rank = i
+		ev.anchors = append(ev.anchors, a)
+	}
+	return true
+}
+
+// split sorts the private sightings, sums up each node's announcements, and finds
+// the earliest announcers.
+func (ev *evidence) split(w *world.World, sightings []world.Sighting) {
+	ev.invs = resize(ev.invs, w.Nodes())
+	ev.private, ev.flood = ev.private[:0], ev.flood[:0]
+	for _, s := range sightings {
+		s.At -= w.Arcs[s.Arc].Latency()
+		if s.Kind != world.Inv {
+			ev.private = append(ev.private, s)
+			continue
+		}
+		a := &ev.invs[w.From(s.Arc)]
+		if a.count++; a.count == 1 {
+			a.first, a.last = s.At, s.At
+		}
+		a.first, a.last = min(a.first, s.At), max(a.last, s.At)
+	}
+	slices.SortStableFunc(ev.private, func(a, b world.Sighting) int { return cmp.Compare(a.At, b.At) })
+
+	for v, a := range ev.invs {
+		if a.count == 0 || len(ev.flood) == floodAnchors && a.first >= ev.flood[floodAnchors-1].sent {
+			continue
+		}
+		i, _ := slices.BinarySearchFunc(ev.flood, a.first, func(b anchor, at time.Duration) int { return cmp.Compare(b.sent, at) })
+		ev.flood = slices.Insert(ev.flood, i, anchor{sender: graph.Node(v), sent: a.first})
+		ev.flood = ev.flood[:min(len(ev.flood), floodAnchors)]
+	}
+	if len(ev.flood) > 0 {
+		ev.firstInv = ev.flood[0].sent
+	}
+}
+
+func resize[T any](s []T, n int) []T {
+	s = slices.Grow(s[:0], n)[:n]
+	clear(s)
+	return s
+}

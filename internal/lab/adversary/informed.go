@@ -1,0 +1,110 @@
+package adversary
+
+import (
+	"math"
+
+	"github.com/etarelay/etarelay/internal/lab/graph"
+	"github.com/etarelay/etarelay/internal/lab/world"
+)
+
+// keptSuspects is the length of a verdict's list.
+const keptSuspects = 24
+
+// Informed is the estimator that has been trained on other runs of a protocol.
+// It learns in two rounds, on separate runs: first to find origins with
+// [Observer.OriginLesson], then sources with [Informed.SourceLesson].
+type Informed struct {
+	origin, source weights
+
+	// trusted marks the contexts in which training showed it to beat the first
+	// spy. In the others it follows the first spy.
+	trusted [contexts]bool
+}
+
+// Lesson is one training run, reduced to what a round of learning needs.
+type Lesson struct {
+	lesson
+	context int
+	first   graph.Node
+}
+
+func (o *Observer) lessonOf(c choice, answer graph.Node) Lesson {
+	return Lesson{lesson{c, answer}, o.ev.context, o.ev.anchors[0].sender}
+}
+
+func bare(lessons []Lesson) []lesson {
+	out := make([]lesson, len(lessons))
+	for i := range lessons {
+		out[i] = lessons[i].lesson
+	}
+	return out
+}
+
+// OriginLesson labels a training run for the first round. It returns false if
+// the spies saw nothing.
+func (o *Observer) OriginLesson(t *world.Trace) (Lesson, bool) {
+	if !o.listOrigins(t.Sightings) {
+		return Lesson{}, false
+	}
+	return o.lessonOf(o.origins.clone(), t.Origin), true
+}
+
+// LearnOrigins is the first round.
+func LearnOrigins(lessons []Lesson) *Informed {
+	return &Informed{origin: fit(originLayout.size, bare(lessons))}
+}
+
+// SourceLesson labels a training run for the second round.
+func (in *Informed) SourceLesson(o *Observer, t *world.Trace) (Lesson, bool) {
+	if !o.listOrigins(t.Sightings) {
+		return Lesson{}, false
+	}
+	return o.lessonOf(o.listSources(in.origin.predict(&o.origins, nil)), t.Source), true
+}
+
+// LearnSources is the second round.
+func (in *Informed) LearnSources(lessons []Lesson) {
+	in.source = fit(sourceLayout.size, bare(lessons))
+
+	// Each half is judged by a model of the other, or overfitting would win trust.
+	var won, lost [contexts]float64
+	var probs []float64
+	halves := [2][]Lesson{lessons[:len(lessons)/2], lessons[len(lessons)/2:]}
+	for h, half := range halves {
+		model := fit(sourceLayout.size, bare(halves[1-h]))
+		for _, l := range half {
+			probs = model.predict(&l.choice, probs)
+			switch guess := likeliest(&l.choice, probs, 1)[0].Node; {
+			case guess == l.first:
+			case guess == l.answer:
+				won[l.context]++
+			case l.first == l.answer:
+				lost[l.context]++
+			}
+		}
+	}
+	for c := range in.trusted {
+		in.trusted[c] = won[c] > lost[c] && won[c]-lost[c] >= math.Sqrt(won[c]+lost[c])
+	}
+}
+
+// Verdict is the informed estimator's view of one transaction.
+type Verdict struct {
+	Guess graph.Node
+
+	// Suspects are in order of probability.
+	Suspects []Suspect
+}
+
+// Judge names the source of a transaction from its sightings.
+func (in *Informed) Judge(o *Observer, sightings []world.Sighting) Verdict {
+	if !o.listOrigins(sightings) {
+		return Verdict{Guess: Nobody}
+	}
+	c := o.listSources(in.origin.predict(&o.origins, nil))
+	v := Verdict{Guess: o.ev.anchors[0].sender, Suspects: likeliest(&c, in.source.predict(&c, nil), keptSuspects)}
+	if in.trusted[o.ev.context] {
+		v.Guess = v.Suspects[0].Node
+	}
+	return v
+}

@@ -1,0 +1,133 @@
+package bench
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"github.com/etarelay/etarelay/internal/lab/adversary"
+	"github.com/etarelay/etarelay/internal/lab/sim"
+	"github.com/etarelay/etarelay/internal/lab/world"
+)
+
+// Host says where a result comes from.
+type Host string
+
+// The hosts.
+const (
+	Simulated Host = "sim"
+	Live      Host = "live"
+)
+
+// Metric is the name of a figure, as in the JSON and CSV output.
+type Metric string
+
+// The metrics. docs/benchmark.md defines them.
+const (
+	Recall          Metric = "recall"
+	Precision       Metric = "precision"
+	InformedRecall  Metric = "informed_recall"
+	MatchingRecall  Metric = "matching_recall"
+	BestRecall      Metric = "best_recall"
+	LinkedRecall    Metric = "linked_recall"
+	SnapshotRecall  Metric = "snapshot_recall"
+	ConfidentRecall Metric = "confident_recall"
+	Certainty       Metric = "certainty"
+	Delivered       Metric = "delivered"
+	SourceTimeouts  Metric = "source_timeouts"
+	T90Median       Metric = "t90_p50_s"
+	T90Tail         Metric = "t90_p99_s"
+	MessagesPerTx   Metric = "messages_per_tx"
+	BytesPerTx      Metric = "bytes_per_tx"
+)
+
+// Metrics lists all metrics in the order of the output.
+var Metrics = []Metric{
+	Recall, Precision, InformedRecall, MatchingRecall, BestRecall, LinkedRecall, SnapshotRecall, ConfidentRecall,
+	Certainty, Delivered, SourceTimeouts, T90Median, T90Tail, MessagesPerTx, BytesPerTx,
+}
+
+// Result is one protocol's figures in one scenario.
+type Result struct {
+	Protocol sim.Name
+	Host     Host
+	Attack   world.Attack
+	Spies    float64
+	Figures  map[Metric]Estimate
+
+	// T90s are the delivery times in seconds, in ascending order.
+	T90s []float64
+}
+
+func (r *Run) summarise(host Host, batches []batchScore) Result {
+	txs := make([][]txScore, len(batches))
+	linked := make([][][adversary.VoteRules]bool, len(batches))
+	for i, b := range batches {
+		txs[i], linked[i] = b.txs, b.linked
+	}
+	of := func(value func(txScore) float64) sample {
+		return mapSample(txs, func(t txScore) (float64, bool) { return value(t), true })
+	}
+	share := func(hit func(txScore) bool) Estimate {
+		return of(func(t txScore) float64 { return indicator(hit(t)) }).share()
+	}
+	t90 := of(func(t txScore) float64 {
+		if t.t90 == world.Never {
+			return math.Inf(1)
+		}
+		return t.t90.Seconds()
+	})
+	sorted := slices.Sorted(slices.Values(slices.Concat(t90...)))
+
+	f := map[Metric]Estimate{
+		Recall:          share(func(t txScore) bool { return t.firstSpy }),
+		Precision:       of(func(t txScore) float64 { return t.precision }).share(),
+		InformedRecall:  share(func(t txScore) bool { return t.informed }),
+		MatchingRecall:  share(func(t txScore) bool { return t.matching }),
+		SnapshotRecall:  share(func(t txScore) bool { return t.snapshot }),
+		ConfidentRecall: share(func(t txScore) bool { return t.confident }),
+		Certainty:       certainty(txs, len(sorted)),
+		Delivered:       share(func(t txScore) bool { return t.delivered }),
+		SourceTimeouts:  share(func(t txScore) bool { return t.sourceTimedOut }),
+		T90Median:       t90.quantile(0.5, sorted),
+		T90Tail:         t90.quantile(0.99, sorted),
+		MessagesPerTx:   of(func(t txScore) float64 { return float64(t.messages) }).mean(),
+		BytesPerTx:      of(func(t txScore) float64 { return float64(t.bytes) }).mean(),
+	}
+	f[BestRecall] = highest(f[Recall], f[InformedRecall], f[MatchingRecall])
+	var votes []Estimate
+	for rule := range adversary.VoteRules {
+		votes = append(votes, mapSample(linked, func(hits [adversary.VoteRules]bool) (float64, bool) {
+			return indicator(hits[rule]), true
+		}).share())
+	}
+	f[LinkedRecall] = highest(votes...)
+	s := r.scenario
+	return Result{Protocol: r.config.Protocol.Name, Host: host, Attack: s.Attack, Spies: s.Spies, Figures: f, T90s: sorted}
+}
+
+// certainty is the highest share of true sources among the groups of first
+// sightings that hold at least 1% of the transactions.
+func certainty(txs [][]txScore, total int) Estimate {
+	sizes := map[adversary.Group]int{}
+	for _, t := range slices.Concat(txs...) {
+		if t.seen {
+			sizes[t.group]++
+		}
+	}
+	shares := []Estimate{{}}
+	for group, size := range sizes {
+		if size*100 >= total {
+			shares = append(shares, mapSample(txs, func(t txScore) (float64, bool) {
+				return indicator(t.firstSpy), t.seen && t.group == group
+			}).share())
+		}
+	}
+	return highest(shares...)
+}
+
+func highest(estimates ...Estimate) Estimate {
+	return slices.MaxFunc(estimates, func(a, b Estimate) int {
+		return cmp.Or(cmp.Compare(a.Value, b.Value), cmp.Compare(a.High, b.High))
+	})
+}

@@ -1,0 +1,124 @@
+package bench
+
+import (
+	"context"
+	"runtime"
+	"slices"
+	"sync/atomic"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/etarelay/etarelay/internal/lab/adversary"
+	"github.com/etarelay/etarelay/internal/lab/sim"
+	"github.com/etarelay/etarelay/internal/lab/world"
+)
+
+// Progress is told of transactions as they finish, from any goroutine.
+type Progress func(txs int)
+
+// Network relays a batch's transactions on real nodes, and returns a trace for
+// each of its sources.
+type Network func(context.Context, Batch) ([]world.Trace, error)
+
+// Run is one protocol in one scenario, with an adversary trained for it.
+type Run struct {
+	scenario Scenario
+	config   sim.Config
+	progress Progress
+	informed *adversary.Informed
+}
+
+// Train returns a run whose adversary has learnt the protocol in worlds of its
+// own.
+func Train(ctx context.Context, s Scenario, p sim.Protocol, progress Progress) (*Run, error) {
+	config, err := s.simConfig(p)
+	if err != nil {
+		return nil, err
+	}
+	r := &Run{scenario: s, config: config, progress: progress}
+	lessons, err := r.study(ctx, trainingOrigins, (*adversary.Observer).OriginLesson)
+	if err != nil {
+		return nil, err
+	}
+	r.informed = adversary.LearnOrigins(lessons)
+	if lessons, err = r.study(ctx, trainingSources, r.informed.SourceLesson); err != nil {
+		return nil, err
+	}
+	r.informed.LearnSources(lessons)
+	return r, nil
+}
+
+func (r *Run) study(ctx context.Context, why purpose,
+	label func(*adversary.Observer, *world.Trace) (adversary.Lesson, bool),
+) ([]adversary.Lesson, error) {
+	batches, err := inParallel(ctx, r, why, r.scenario.trainingTxs(), func(b Batch, traces traceSeq) (lessons []adversary.Lesson) {
+		observer := adversary.NewObserver(b.World, r.scenario.Trickle)
+		for t := range traces {
+			if lesson, seen := label(observer, t); seen {
+				lessons = append(lessons, lesson)
+			}
+		}
+		return lessons
+	})
+	return slices.Concat(batches...), err
+}
+
+// Simulate scores the protocol in the simulator.
+func (r *Run) Simulate(ctx context.Context) (Result, error) {
+	scores, err := inParallel(ctx, r, scoring, r.scenario.Txs, r.score)
+	if err != nil {
+		return Result{}, err
+	}
+	return r.summarise(Simulated, scores), nil
+}
+
+// Measure scores the protocol on real nodes, in the very worlds and with the very
+// sources that Simulate uses.
+func (r *Run) Measure(ctx context.Context, network Network) (Result, error) {
+	s := r.scenario
+	scores := make([]batchScore, s.batches(s.Txs))
+	for i := range scores {
+		b := s.draw(scoring, i, s.Txs)
+		traces, err := network(ctx, b)
+		if err != nil {
+			return Result{}, err
+		}
+		scores[i] = r.score(b, func(yield func(*world.Trace) bool) {
+			for t := range traces {
+				if !yield(&traces[t]) {
+					return
+				}
+			}
+		})
+	}
+	return r.summarise(Live, scores), nil
+}
+
+// inParallel simulates each batch and digests it. A batch has a seed of its own
+// and a fixed place in the result, so the number of cores changes nothing.
+func inParallel[T any](ctx context.Context, r *Run, why purpose, txs int, digest func(Batch, traceSeq) T) ([]T, error) {
+	s := r.scenario
+	results := make([]T, s.batches(txs))
+	var next atomic.Int64
+	var group errgroup.Group
+	// Each worker holds a world, so large worlds get fewer workers.
+	for range min(runtime.GOMAXPROCS(0), len(results), max(world.MaxLinks/2/max(s.Links(), s.Nodes), 1)) {
+		group.Go(func() error {
+			simulator := sim.New(r.config)
+			for i := int(next.Add(1) - 1); i < len(results) && ctx.Err() == nil; i = int(next.Add(1) - 1) {
+				b := s.draw(why, i, txs)
+				simulator.Load(b.World, b.Seed)
+				results[i] = digest(b, func(yield func(*world.Trace) bool) {
+					for _, source := range b.Sources {
+						if ctx.Err() != nil || !yield(simulator.Run(source)) {
+							return
+						}
+						r.progress(1)
+					}
+				})
+			}
+			return ctx.Err()
+		})
+	}
+	return results, group.Wait()
+}

@@ -1,0 +1,140 @@
+// Package bench runs protocols through worlds, sets the adversaries on the
+// traces, and sums up the results.
+package bench
+
+import (
+	"cmp"
+	"fmt"
+	"math/rand/v2"
+	"time"
+
+	"github.com/etarelay/etarelay/estimator"
+	"github.com/etarelay/etarelay/internal/lab/graph"
+	"github.com/etarelay/etarelay/internal/lab/sim"
+	"github.com/etarelay/etarelay/internal/lab/world"
+)
+
+// Limits on a scenario.
+const (
+	MaxTxs     = 1_000_000
+	MaxBatch   = 10_000
+	minTrickle = 10 * time.Millisecond
+	maxTrickle = time.Minute
+)
+
+const (
+	// linkedTxs is the number of transactions that the spies can link to one
+	// wallet, and one source in linkedEvery sends that many.
+	linkedTxs   = 10
+	linkedEvery = 10
+)
+
+// Scenario is one setting in which protocols are compared.
+type Scenario struct {
+	world.Spec
+
+	// Txs is the number of single transactions that are scored. A fresh world is
+	// drawn for every Batch of them.
+	Txs, Batch int
+
+	Trickle time.Duration
+
+	// AssumedNodes is the nodes' estimate of n. Zero means the true one.
+	AssumedNodes int
+
+	Seed uint64
+}
+
+// Reference returns the reference scenario.
+func Reference() Scenario {
+	return Scenario{
+		Spec: world.Spec{
+			Topology: world.KOut, Nodes: 1000, Degree: 8, Latency: world.LogNormal,
+			Attack: world.Passive, SpyLinks: 4, Spies: 0.1, Adoption: 1,
+		},
+		Txs: 2000, Batch: 50, Trickle: 10 * time.Second, Seed: 1,
+	}
+}
+
+// Validate reports the first thing that is out of range, by the name of its flag.
+func (s Scenario) Validate() error {
+	switch {
+	case s.Txs < 1 || s.Txs > MaxTxs:
+		return fmt.Errorf("--txs must be from 1 to %d, not %d", MaxTxs, s.Txs)
+	case s.Batch < 1 || s.Batch > MaxBatch:
+		return fmt.Errorf("--batch must be from 1 to %d, not %d", MaxBatch, s.Batch)
+	case s.Trickle < minTrickle || s.Trickle > maxTrickle:
+		return fmt.Errorf("--trickle must be from %v to %v, not %v", minTrickle, maxTrickle, s.Trickle)
+	case s.AssumedNodes != 0 && (s.AssumedNodes < 2 || s.AssumedNodes > estimator.MaxNodes):
+		return fmt.Errorf("--assume-nodes must be from 2 to %d, not %d", int(estimator.MaxNodes), s.AssumedNodes)
+	}
+	return s.Spec.Validate()
+}
+
+// Model returns the nodes' picture of the network.
+func (s Scenario) Model() (*estimator.Model, error) {
+	return estimator.New(cmp.Or(s.AssumedNodes, s.Nodes), s.Degree)
+}
+
+// purpose keeps the worlds of training apart from those that are scored.
+type purpose uint64
+
+const (
+	scoring purpose = iota
+	trainingOrigins
+	trainingSources
+)
+
+// Batch is one world and what is sent in it. It depends on the scenario alone, so
+// all protocols get the same graphs, spies and sources.
+type Batch struct {
+	World *world.World
+	Seed  uint64
+
+	// Sources has one node for each transaction. The first Singles are all
+	// different. The rest repeat some of those, to make up the linked sets.
+	Sources []graph.Node
+	Singles int
+}
+
+func (s Scenario) batchSize() int { return min(s.Batch, s.Senders()) }
+
+func (s Scenario) batches(txs int) int { return (txs + s.batchSize() - 1) / s.batchSize() }
+
+// linkedIn returns the number of linked sets among the first txs transactions.
+func linkedIn(txs int) int { return (txs + linkedEvery - 1) / linkedEvery }
+
+// draw returns the i-th batch of a run of txs transactions.
+func (s Scenario) draw(why purpose, i, txs int) Batch {
+	rng := rand.New(rand.NewPCG(s.Seed, uint64(why)<<32|uint64(i)))
+	w, senders := s.Draw(rng)
+	before := i * s.batchSize()
+	singles := min(s.batchSize(), txs-before)
+	b := Batch{World: w, Seed: rng.Uint64(), Sources: append([]graph.Node(nil), senders[:singles]...), Singles: singles}
+	if why == scoring {
+		for _, v := range senders[:linkedIn(before+singles)-linkedIn(before)] {
+			for range linkedTxs - 1 {
+				b.Sources = append(b.Sources, v)
+			}
+		}
+	}
+	return b
+}
+
+// trainingTxs is the length of each of the two rounds of training. A small network
+// is cheap, so it gets enough however few transactions are scored.
+func (s Scenario) trainingTxs() int {
+	return min(max(s.Txs/2, min(1000, 1_000_000/s.Nodes)), 10_000)
+}
+
+// ScoredTxs returns the number of transactions that are scored, linked ones
+// included.
+func (s Scenario) ScoredTxs() int { return s.Txs + linkedIn(s.Txs)*(linkedTxs-1) }
+
+// Work returns the number of transactions that [Simulate] reports as progress.
+func (s Scenario) Work() int { return 2*s.trainingTxs() + s.ScoredTxs() }
+
+func (s Scenario) simConfig(p sim.Protocol) (sim.Config, error) {
+	model, err := s.Model()
+	return sim.Config{Protocol: p, Trickle: s.Trickle, Model: model}, cmp.Or(err, p.Validate())
+}

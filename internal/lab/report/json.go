@@ -1,0 +1,44 @@
+package report
+
+import (
+	"bytes"
+	"encoding/json"
+	"fmt"
+	"math"
+	"strconv"
+	"strings"
+
+	"github.com/etarelay/etarelay/internal/lab/bench"
+)
+
+// MarshalJSON gives the setting and the results. Each metric is a plain number,
+// with its interval under "intervals". A time that was never reached is null.
+func (r Report) MarshalJSON() ([]byte, error) {
+	results := make([]json.RawMessage, len(r.Results))
+	for i, result := range r.Results {
+		// The fields are written in turn, since a map would lose their order.
+		var b bytes.Buffer
+		fmt.Fprintf(&b, `{"protocol":%q,"host":%q,"attack":%q,"spies":%s,`,
+			result.Protocol, result.Host, result.Attack, number(result.Spies, "null"))
+		var intervals []string
+		for _, m := range bench.Metrics {
+			e := result.Figures[m]
+			fmt.Fprintf(&b, "%q:%s,", m, number(e.Value, "null"))
+			intervals = append(intervals, fmt.Sprintf("%q:[%s,%s]", m, number(e.Low, "null"), number(e.High, "null")))
+		}
+		fmt.Fprintf(&b, `"intervals":{%s}}`, strings.Join(intervals, ","))
+		results[i] = b.Bytes()
+	}
+	return json.Marshal(struct {
+		Setting Setting           `json:"scenario"`
+		Results []json.RawMessage `json:"results"`
+	}{r.Setting, results})
+}
+
+// number keeps six decimals, which is beyond any interval here.
+func number(x float64, never string) string {
+	if math.IsInf(x, 0) {
+		return never
+	}
+	return strconv.FormatFloat(math.Round(x*1e6)/1e6, 'f', -1, 64)
+}

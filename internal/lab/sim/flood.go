@@ -1,0 +1,148 @@
+package sim
+
+import (
+	"time"
+
+	"github.com/btcsuite/btcd/wire/v2"
+
+	"github.com/etarelay/etarelay/internal/lab/graph"
+	"github.com/etarelay/etarelay/internal/lab/world"
+)
+
+// Sizes on the wire. An inv or getdata names one transaction.
+const (
+	invBytes = wire.MessageHeaderSize + 1 + 36
+	txBytes  = wire.MessageHeaderSize + TxSize
+)
+
+// Bitcoin Core's timers.
+const (
+	coreOutboundMean = 2e6
+	coreInboundMean  = 5e6
+	coreInboundDelay = micros(2e6)
+)
+
+// floodState is the flood's timers.
+type floodState struct {
+	trickle micros
+
+	// phase is where each arc's ticker stands at time zero under btcd's rules, and
+	// offset where the submission falls.
+	phase  []int32
+	offset micros
+
+	// spied caches [world.World.Spied], which costs two cache misses.
+	spied []bool
+
+	// announced is when each arc's inv is due under Core's rules.
+	announced []micros
+}
+
+func (s *Sim) loadFlood() {
+	f, arcs := &s.flood, len(s.world.Arcs)
+	f.trickle = micros(s.cfg.Trickle / time.Microsecond)
+	f.phase, f.spied = resize(f.phase, arcs), resize(f.spied, arcs)
+	for a := range f.phase {
+		f.phase[a] = s.rng.Int32N(int32(f.trickle))
+		f.spied[a] = s.world.Spied(world.ArcID(a))
+	}
+	if s.cfg.Protocol.core {
+		f.announced = resize(f.announced, arcs)
+	}
+}
+
+func (s *Sim) resetFlood() { s.flood.offset = micros(s.rng.Int64N(int64(s.flood.trickle))) }
+
+// publish puts the transaction into a node's mempool and announces it.
+func (s *Sim) publish(now micros, v graph.Node) {
+	if s.nodes[v].public {
+		return
+	}
+	s.markOrigin(v)
+	s.hold(v)
+	if s.request[v] <= now {
+		s.charge(2, invBytes+txBytes)
+	}
+	s.nodes[v].public, s.request[v] = true, settled
+	if s.world.Connected(v, s.trace.Source) {
+		if s.public++; s.public == s.quorum {
+			s.trace.T90 = time.Duration(now) * time.Microsecond
+		}
+		if !s.world.Roles[v].Spy {
+			s.publicHonest++
+		}
+	}
+	if s.cfg.Protocol.core {
+		s.announceAsCore(now, v)
+	} else {
+		s.announceAsBtcd(now, v)
+	}
+}
+
+// announceAsBtcd sends an inv at each link's next tick, even back to the peer
+// that the transaction came from.
+func (s *Sim) announceAsBtcd(now micros, v graph.Node) {
+	f := &s.flood
+	turn := (now + f.offset) % f.trickle
+	first, end := s.world.Span(v)
+	sent := 0
+	for id := first; id < end; id++ {
+		arc := &s.world.Arcs[id]
+		if arc.Tap && arc.Outbound {
+			continue
+		}
+		wait := micros(f.phase[id]) - turn
+		wait += f.trickle & (wait >> 63)
+		arrival := now + wait + micros(arc.Micros)
+		sent++
+		if f.spied[id] {
+			s.sight(arrival, world.Sighting{Arc: id})
+		}
+		if arrival < s.request[arc.To] {
+			s.offer(arrival, arc)
+		}
+	}
+	s.charge(sent, sent*invBytes)
+}
+
+// announceAsCore gives each outbound peer a Poisson timer and all inbound peers
+// one together, and skips a peer that has announced the transaction itself.
+func (s *Sim) announceAsCore(now micros, v graph.Node) {
+	f := &s.flood
+	inbound := now + micros(s.rng.ExpFloat64()*coreInboundMean)
+	first, end := s.world.Span(v)
+	for id := first; id < end; id++ {
+		arc := &s.world.Arcs[id]
+		if arc.Tap && arc.Outbound {
+			continue
+		}
+		due, delay, latency := inbound, micros(0), micros(arc.Micros)
+		if arc.Outbound {
+			// To the receiver this node is inbound, so its getdata waits.
+			due, delay = now+micros(s.rng.ExpFloat64()*coreOutboundMean), coreInboundDelay
+		}
+		f.announced[id] = due
+		// Of a link's two announcements, the later is sent only if they cross.
+		if gap := due - f.announced[arc.Back]; arc.Tap || !s.nodes[arc.To].public || max(gap, -gap) < latency {
+			s.charge(1, invBytes)
+		}
+		// Spies keep quiet towards honest nodes for as long as it suits them.
+		if f.spied[id] {
+			s.sight(due+latency, world.Sighting{Arc: id})
+		}
+		if at := due + latency + delay; at < s.request[arc.To] {
+			s.offer(at, arc)
+		}
+	}
+}
+
+// offer makes an arc the one on which its receiver will ask, unless a later call
+// finds a sooner one. A node that holds the transaction privately asks like any
+// other.
+func (s *Sim) offer(at micros, arc *world.Arc) {
+	if !arc.Tap {
+		n := &s.nodes[arc.To]
+		s.request[arc.To], n.reply = at, at+2*micros(arc.Micros)
+		s.queue.push(n.reply, event{kind: replyArrives, ref: int32(arc.To)})
+	}
+}

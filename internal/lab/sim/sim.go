@@ -1,0 +1,178 @@
+// Package sim is a discrete-event host for the engines that btcd runs. The only
+// protocol that it models itself is the public flood, which is btcd's own.
+package sim
+
+import (
+	"math"
+	"math/rand/v2"
+	"time"
+
+	"github.com/etarelay/etarelay/estimator"
+	"github.com/etarelay/etarelay/internal/lab/graph"
+	"github.com/etarelay/etarelay/internal/lab/world"
+	"github.com/etarelay/etarelay/relay"
+)
+
+// Config is what the nodes of a simulation run.
+type Config struct {
+	Protocol Protocol
+	Trickle  time.Duration
+
+	// Model is every node's picture of the network.
+	Model *estimator.Model
+}
+
+const (
+	// A node's request time is unheard before any inv, and settled once it has
+	// the transaction.
+	unheard micros = math.MaxInt64
+	settled micros = -1
+
+	// txSpacing separates transactions on the engines' clock. They run one at a
+	// time, and each is over long before the next.
+	txSpacing = 24 * time.Hour
+)
+
+// node is the part of a node's state that starts afresh with each transaction.
+type node struct {
+	// reply is when the answer to its getdata arrives, and timer when its engine
+	// wants to be woken.
+	reply, timer micros
+
+	holds, public bool
+
+	// engaged is set while its engine may hold the transaction.
+	engaged bool
+}
+
+// Sim runs transactions through one world. It can be given another, to reuse its
+// memory.
+type Sim struct {
+	cfg   Config
+	world *world.World
+	seed  uint64
+	rng   *rand.Rand
+	queue queue
+	flood floodState
+
+	engines []relay.Engine
+	engaged []graph.Node
+
+	// parked are the nodes whose timers are not in the queue, and unparkAt the
+	// first of those timers.
+	parked   []graph.Node
+	unparkAt micros
+
+	// request is apart from nodes because the flood reads it once for each arc.
+	request []micros
+	nodes   []node
+
+	start                time.Duration
+	tx                   relay.TxID
+	trace                world.Trace
+	originKnown          bool
+	public, publicHonest int
+	quorum               int
+}
+
+// New returns a simulator for a protocol that has passed [Protocol.Validate].
+func New(cfg Config) *Sim { return &Sim{cfg: cfg} }
+
+// Load starts a world with fresh engines. The same seed gives the same traces.
+func (s *Sim) Load(w *world.World, seed uint64) {
+	s.world, s.seed, s.start = w, seed, 0
+	s.rng = rand.New(rand.NewPCG(seed, math.MaxUint64))
+	s.engines = resize(s.engines, w.Nodes())
+	s.request = resize(s.request, w.Nodes())
+	s.nodes = resize(s.nodes, w.Nodes())
+	s.loadFlood()
+}
+
+func resize[T any](s []T, n int) []T {
+	if cap(s) < n {
+		return make([]T, n)
+	}
+	clear(s[:n])
+	return s[:n]
+}
+
+// Run relays one transaction to its end. The trace is valid until the next call.
+func (s *Sim) Run(source graph.Node) *world.Trace {
+	s.reset(source)
+	s.hold(source)
+	if s.cfg.Protocol.private() {
+		s.carryOut(0, source, s.engage(source).Submit(s.start, s.tx))
+	} else {
+		s.publish(0, source)
+	}
+	for e, ok := s.queue.pop(); ok; e, ok = s.queue.pop() {
+		switch v := graph.Node(e.ref); e.kind {
+		case replyArrives:
+			if s.nodes[v].reply == e.at() {
+				s.publish(e.at(), v)
+			}
+		case timersNear:
+			s.unparkTimers(e.at())
+		case txArrives:
+			s.publish(e.at(), v)
+		case privateArrives:
+			s.deliver(e)
+		case timerFires:
+			if !s.nodes[v].public && s.nodes[v].timer == e.at() {
+				s.carryOut(e.at(), v, s.engines[v].Wake(s.clock(e.at()), s.tx))
+			}
+		}
+	}
+	// No event reaches an engine once its node is public, so it is told only now.
+	for _, v := range s.engaged {
+		if s.nodes[v].engaged {
+			s.engines[v].Forget(s.tx)
+		}
+	}
+	_, honest := s.world.Reach(source)
+	s.trace.Delivered = s.publicHonest == honest
+	return &s.trace
+}
+
+func (s *Sim) reset(source graph.Node) {
+	clear(s.nodes)
+	for v := range s.request {
+		s.request[v] = unheard
+	}
+	s.queue.rewind()
+	s.start += txSpacing
+	s.engaged, s.originKnown = s.engaged[:0], false
+	s.parked, s.unparkAt = s.parked[:0], unheard
+	s.public, s.publicHonest, s.quorum = 0, 0, s.world.Quorum(source)
+	s.trace = world.Trace{
+		Sightings: s.trace.Sightings[:0], Holders: s.trace.Holders[:0],
+		Source: source, Origin: source, T90: world.Never,
+	}
+	s.resetFlood()
+}
+
+func (s *Sim) clock(at micros) time.Duration { return s.start + time.Duration(at)*time.Microsecond }
+
+// sight records a message to a spy, on a clock whose zero is not the submission.
+func (s *Sim) sight(at micros, seen world.Sighting) {
+	seen.At = time.Duration(at+s.flood.offset) * time.Microsecond
+	s.trace.Sightings = append(s.trace.Sightings, seen)
+}
+
+func (s *Sim) hold(v graph.Node) {
+	if !s.nodes[v].holds && len(s.trace.Holders) < s.world.SnapshotSize() {
+		s.trace.Holders = append(s.trace.Holders, v)
+	}
+	s.nodes[v].holds = true
+}
+
+func (s *Sim) markOrigin(v graph.Node) {
+	if !s.originKnown {
+		s.trace.Origin, s.originKnown = v, true
+	}
+}
+
+func (s *Sim) charge(messages, bytes int) {
+	s.trace.Messages += messages
+	s.trace.Bytes += bytes
+}

@@ -1,0 +1,157 @@
+package world
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"math/rand/v2"
+
+	"github.com/etarelay/etarelay/internal/lab/graph"
+)
+
+// Limits on a world. The largest takes under 4 GiB to benchmark.
+const (
+	MaxNodes = 1_000_000
+	MaxLinks = 16_000_000
+)
+
+// Topology says where a world's links come from.
+type Topology string
+
+// The topologies.
+const (
+	KOut     Topology = "k-out"
+	KGrowing Topology = "k-growing"
+	Given    Topology = "file"
+)
+
+// Attack is what the spies do beyond watching.
+type Attack string
+
+// The attacks.
+const (
+	Passive   Attack = "passive"
+	Supernode Attack = "supernode"
+	BlackHole Attack = "blackhole"
+)
+
+// Spec describes a kind of world.
+type Spec struct {
+	Topology      Topology
+	Nodes, Degree int
+
+	// Graph is the graph of the [Given] topology. Undirected draws the direction
+	// of each of its links anew.
+	Graph      *graph.Graph
+	Undirected bool
+
+	Latency Latency
+	Attack  Attack
+
+	// SpyLinks is the number of taps on each node under [Supernode].
+	SpyLinks int
+
+	// Spies and Unreachable are shares of all nodes, and Adoption of honest ones.
+	Spies, Adoption, Unreachable float64
+}
+
+// share rounds, but never turns some into none.
+func share(fraction float64, of int) int {
+	if fraction == 0 {
+		return 0
+	}
+	return max(int(math.Round(fraction*float64(of))), 1)
+}
+
+// Senders returns the number of nodes that can be a source: the honest adopters.
+func (s Spec) Senders() int { return share(s.Adoption, s.Nodes-share(s.Spies, s.Nodes)) }
+
+// Links returns the most links that a world can have.
+func (s Spec) Links() int {
+	links := s.Nodes * min(s.Degree, s.Nodes)
+	if s.Topology == Given {
+		links = len(s.Graph.Edges)
+	}
+	if s.Attack == Supernode {
+		links += s.Nodes * min(s.SpyLinks, MaxLinks)
+	}
+	return links
+}
+
+// Validate reports the first thing that is out of range, by the name of its flag.
+func (s Spec) Validate() error {
+	switch {
+	case s.Nodes < 2 || s.Nodes > MaxNodes:
+		return fmt.Errorf("the network must have from 2 to %d nodes, not %d", MaxNodes, s.Nodes)
+	case s.Degree < 1:
+		return fmt.Errorf("--degree must be at least 1, not %d", s.Degree)
+	case s.Topology == KGrowing && s.Degree >= s.Nodes:
+		return fmt.Errorf("a k-growing graph needs more nodes than --degree %d", s.Degree)
+	case s.Latency != LogNormal && s.Latency != Regions:
+		return fmt.Errorf("--latency must be lognormal or regions, not %q", s.Latency)
+	case s.Attack != Passive && s.Attack != Supernode && s.Attack != BlackHole:
+		return fmt.Errorf("--attack must be passive, supernode or blackhole, not %q", s.Attack)
+	case !(s.Spies >= 0 && s.Spies < 1):
+		return fmt.Errorf("--spies must be at least 0 and below 1, not %v", s.Spies)
+	case share(s.Spies, s.Nodes) == s.Nodes:
+		return fmt.Errorf("--spies %v leaves no honest node", s.Spies)
+	case s.Attack == Supernode && s.Spies == 0:
+		return errors.New("--attack supernode needs --spies above 0")
+	case s.SpyLinks < 1:
+		return fmt.Errorf("--spy-links must be at least 1, not %d", s.SpyLinks)
+	case !(s.Adoption > 0 && s.Adoption <= 1):
+		return fmt.Errorf("--adoption must be above 0 and at most 1, not %v", s.Adoption)
+	case !(s.Unreachable >= 0 && s.Unreachable < 1):
+		return fmt.Errorf("--unreachable must be at least 0 and below 1, not %v", s.Unreachable)
+	case share(s.Unreachable, s.Nodes) == s.Nodes:
+		return fmt.Errorf("--unreachable %v leaves no node to dial", s.Unreachable)
+	case s.Unreachable > 0 && s.Topology != KOut:
+		return errors.New("--unreachable needs --graph k-out, since other graphs fix who is dialled")
+	case s.Undirected && s.Topology != Given:
+		return errors.New("--undirected needs --graph FILE")
+	case s.Links() > MaxLinks:
+		return fmt.Errorf("the network would have %d links, and the limit is %d", s.Links(), MaxLinks)
+	}
+	return nil
+}
+
+// Draw returns a world and its possible sources, in random order.
+func (s Spec) Draw(rng *rand.Rand) (w *World, senders []graph.Node) {
+	roles := make([]Role, s.Nodes)
+	var spies []graph.Node
+	for i, v := range rng.Perm(s.Nodes) {
+		switch {
+		case i < share(s.Spies, s.Nodes):
+			roles[v] = Role{Spy: true, Capable: true}
+			spies = append(spies, graph.Node(v))
+		case len(senders) < s.Senders():
+			roles[v].Capable = true
+			senders = append(senders, graph.Node(v))
+		}
+	}
+	reachable := make([]bool, s.Nodes)
+	for i, v := range rng.Perm(s.Nodes) {
+		reachable[v] = i >= share(s.Unreachable, s.Nodes)
+		roles[v].Unreachable = !reachable[v]
+	}
+
+	g := s.Graph
+	switch {
+	case s.Topology == KOut:
+		g = graph.KOut(rng, s.Nodes, s.Degree, reachable)
+	case s.Topology == KGrowing:
+		g = graph.KGrowing(rng, s.Nodes, s.Degree)
+	case s.Undirected:
+		g = g.Shuffled(rng)
+	}
+
+	var taps []graph.Edge
+	for v, role := range roles {
+		for i := 0; s.Attack == Supernode && i < s.SpyLinks && !role.Spy && !role.Unreachable; i++ {
+			taps = append(taps, graph.Edge{Dialer: spies[len(taps)%len(spies)], Listener: graph.Node(v)})
+		}
+	}
+	w = assemble(g, taps, roles, s.Latency.sampler(rng, s.Nodes))
+	w.BlackHole = s.Attack == BlackHole
+	return w, senders
+}

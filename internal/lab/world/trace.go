@@ -1,0 +1,59 @@
+package world
+
+import (
+	"math"
+	"time"
+
+	"github.com/etarelay/etarelay/internal/lab/graph"
+	"github.com/etarelay/etarelay/relay"
+)
+
+// Never is the time of something that did not happen.
+const Never = time.Duration(math.MaxInt64)
+
+// Inv stands for the flood's announcement among the kinds of private message.
+const Inv relay.Kind = 0
+
+// Sighting is a message from an honest node that reached a spy.
+type Sighting struct {
+	// At is the arrival, on a clock that says nothing of the submission.
+	At   time.Duration
+	Arc  ArcID
+	Kind relay.Kind
+	Step relay.Step
+	Full bool
+}
+
+// Trace is what happened to one transaction. An estimator gets Sightings or
+// Holders, and never the rest.
+type Trace struct {
+	// Sightings are in no order, except that private messages on one arc are.
+	Sightings []Sighting
+
+	// Holders are the first [World.SnapshotSize] nodes to get the transaction.
+	Holders []graph.Node
+
+	Source graph.Node
+
+	// Origin is where the path ended and the tree or the flood began.
+	Origin graph.Node
+
+	// T90 is the time from submission until [World.Quorum] nodes have the
+	// transaction in their mempool.
+	T90 time.Duration
+
+	Delivered, SourceTimedOut bool
+	Messages, Bytes           int
+}
+
+// SnapshotSize is 5% of the nodes.
+func (w *World) SnapshotSize() int { return (w.Nodes() + 19) / 20 }
+
+// Quorum is 90% of the nodes connected to a source.
+func (w *World) Quorum(source graph.Node) int {
+	all, _ := w.Reach(source)
+	return (9*all + 9) / 10
+}
+
+// Spied reports whether a message on an arc is a sighting.
+func (w *World) Spied(a ArcID) bool { return w.Roles[w.Arcs[a].To].Spy && !w.Roles[w.From(a)].Spy }

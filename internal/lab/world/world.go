@@ -1,0 +1,107 @@
+// Package world describes one benchmark network, with its spies, and what
+// happened to a transaction in it. The simulator and the live benchmark both
+// turn a [World] into [Trace] values, which the same code then scores.
+package world
+
+import (
+	"time"
+
+	"github.com/etarelay/etarelay/internal/lab/graph"
+)
+
+// ArcID indexes [World].Arcs.
+type ArcID int32
+
+// Arc is one direction of a link.
+type Arc struct {
+	To graph.Node
+
+	// Back is the other direction.
+	Back ArcID
+
+	// Micros is the one-way latency in microseconds.
+	Micros int32
+
+	// Outbound is set if the arc starts at the dialer.
+	Outbound bool
+
+	// Tap marks an extra link of the supernode attack. The spy listens on it, and
+	// the flood does not cross it.
+	Tap bool
+}
+
+// Latency returns the one-way latency.
+func (a *Arc) Latency() time.Duration { return time.Duration(a.Micros) * time.Microsecond }
+
+// Role is what a node is.
+type Role struct{ Spy, Capable, Unreachable bool }
+
+// World is a network. It says nothing of who sends, so spies may know all of it.
+type World struct {
+	Roles []Role
+
+	// Arcs are grouped by the node that they start at.
+	Arcs  []Arc
+	first []ArcID
+
+	// BlackHole is set if spies drop private messages.
+	BlackHole bool
+
+	component []int32
+	sizes     []int
+	honest    []int
+}
+
+// Nodes returns the number of nodes.
+func (w *World) Nodes() int { return len(w.Roles) }
+
+// Span returns the range of arcs that start at a node.
+func (w *World) Span(v graph.Node) (first, end ArcID) { return w.first[v], w.first[v+1] }
+
+// ArcsOf returns the arcs that start at a node.
+func (w *World) ArcsOf(v graph.Node) []Arc { return w.Arcs[w.first[v]:w.first[v+1]] }
+
+// From returns the node that an arc starts at.
+func (w *World) From(a ArcID) graph.Node { return w.Arcs[w.Arcs[a].Back].To }
+
+// Reach returns how many nodes are connected to v, and how many of those are
+// honest. Both include v.
+func (w *World) Reach(v graph.Node) (all, honest int) {
+	return w.sizes[w.component[v]], w.honest[w.component[v]]
+}
+
+// Connected reports whether the flood can get from one node to the other.
+func (w *World) Connected(a, b graph.Node) bool { return w.component[a] == w.component[b] }
+
+// assemble lays out the links of g, then the taps.
+func assemble(g *graph.Graph, taps []graph.Edge, roles []Role, latency func(graph.Edge) time.Duration) *World {
+	w := &World{Roles: roles, first: make([]ArcID, g.Nodes+1), Arcs: make([]Arc, 2*(len(g.Edges)+len(taps)))}
+	groups := [...][]graph.Edge{g.Edges, taps}
+	for _, edges := range groups {
+		for _, e := range edges {
+			w.first[e.Dialer+1]++
+			w.first[e.Listener+1]++
+		}
+	}
+	for v := range g.Nodes {
+		w.first[v+1] += w.first[v]
+	}
+	next := append([]ArcID(nil), w.first...)
+	for group, edges := range groups {
+		for _, e := range edges {
+			out, in, micros := next[e.Dialer], next[e.Listener], int32(latency(e).Microseconds())
+			next[e.Dialer]++
+			next[e.Listener]++
+			w.Arcs[out] = Arc{To: e.Listener, Back: in, Micros: micros, Outbound: true, Tap: group == 1}
+			w.Arcs[in] = Arc{To: e.Dialer, Back: out, Micros: micros, Tap: group == 1}
+		}
+	}
+	w.component, w.sizes = g.Components()
+	w.honest = make([]int, len(w.sizes))
+	for v, role := range roles {
+		if !role.Spy {
+			w.honest[w.component[v]]++
+		}
+	}
+	return w
+}
