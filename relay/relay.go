@@ -32,6 +32,19 @@ type Peer struct {
 
 	// Latency is the link's one-way delay, or zero before the first sample.
 	Latency time.Duration
+
+	// Version is the version of the private protocol that the link uses. Zero
+	// counts as 1.
+	Version uint32
+
+	// Guard is the peer's place in the host's list of guards, from 1, or zero if
+	// it is not listed. Own transactions go to the first guard that will take them.
+	Guard uint8
+
+	// Key is a secret random number that the host gives the same neighbour on
+	// every link and after every restart, so that a choice made from it lasts.
+	// It is zero if the host keeps none.
+	Key uint64
 }
 
 // Kind is the type of a private message.
@@ -93,6 +106,11 @@ const (
 	TimedOut
 	// Stranded reports that an own transaction waits for a capable peer.
 	Stranded
+
+	// Announce asks the host to tell Peer of the transaction as the flood would,
+	// at that link's next trickle, and to serve it to that peer alone. It stays
+	// private at this node. An engine asks for it only if [Env].Announces is set.
+	Announce
 )
 
 // Action is one request or report from an engine. Tx is always set.
@@ -106,6 +124,10 @@ type Action struct {
 // StrandedWait is how long an own transaction waits for a capable peer before
 // the engine publishes it, unless [Env].Hold is set.
 const StrandedWait = 30 * time.Second
+
+// Patience is the longest that an own transaction stays private while a peer
+// would take it. An engine should publish it sooner, and a host may do so then.
+func Patience(trickle time.Duration) time.Duration { return StrandedWait + 7*trickle }
 
 // Env is what every engine needs from its host.
 type Env struct {
@@ -122,6 +144,13 @@ type Env struct {
 
 	// Hold keeps a stranded transaction waiting instead of publishing it.
 	Hold bool
+
+	// Announces is set if the host carries out [Announce].
+	Announces bool
+
+	// Alone lets an own transaction leave through ordinary peers, one at a time,
+	// where it would be stranded for want of a capable one. It needs Announces.
+	Alone bool
 }
 
 // Engine is a private relay protocol. Times are offsets on one monotonic clock

@@ -17,18 +17,24 @@ import (
 // Service is the experimental service bit of a node that speaks the protocol.
 const Service wire.ServiceFlag = 1 << 24
 
-// Version is the protocol version that this package speaks.
+// Version is the first protocol version, which every capable peer speaks.
 const Version uint32 = 1
+
+// Version2 is the highest version that this package speaks.
+const Version2 uint32 = 2
 
 // Command is the name of a message on the wire.
 type Command string
 
-// The four commands.
+// The commands.
 const (
 	CmdHello  Command = "etahello"
 	CmdSpread Command = "etaspread"
 	CmdToken  Command = "etatoken"
 	CmdEnd    Command = "etaend"
+
+	// CmdChild needs [Version2].
+	CmdChild Command = "etachild"
 )
 
 // Family tells apart protocols that share these messages but not their rules.
@@ -59,7 +65,7 @@ type Hello struct {
 	Family  Family
 }
 
-// Frame is one of the four messages with its payload still unparsed, so that a
+// Frame is one of etarelay's messages with its payload still unparsed, so that a
 // bad payload is for the plugin to judge and not for btcd's read loop. It is a
 // [wire.Message].
 type Frame struct {

@@ -1,0 +1,78 @@
+// Package guard keeps the short ordered list of peers to which a node gives its
+// own transactions, as Tor keeps entry guards. Every new first hop is a new
+// chance for a spy, so the list changes as seldom as it can.
+//
+// Only time and links move it. It never hears of a transaction: if a dropped one
+// could reorder the list, spies would drop until one of them came first.
+package guard
+
+import (
+	"math/rand/v2"
+	"slices"
+	"time"
+)
+
+const (
+	// Wanted is how many guards a node likes to have up, one for each step that
+	// an own transaction can take.
+	Wanted = 3
+
+	// Max bounds the list, and so the peers that an attacker who cuts links can
+	// make the node try.
+	Max = 6
+
+	// A guard is listed for a random time from Lifetime to twice that.
+	Lifetime = 90 * 24 * time.Hour
+
+	// MaxAbsence is how long a guard may be missed, while the node has other
+	// outbound peers, before it counts as gone for good.
+	MaxAbsence = 14 * 24 * time.Hour
+)
+
+// Guard is one listed peer.
+type Guard[K comparable] struct {
+	Peer    K
+	Expires time.Time
+
+	// Absence is how long it has been missed since it was last up.
+	Absence time.Duration
+}
+
+// List is the guards in order of use. K names a peer across its links.
+type List[K comparable] []Guard[K]
+
+// Rank returns a peer's place from 1, or 0 if it is not listed.
+func (l List[K]) Rank(peer K) uint8 {
+	return uint8(slices.IndexFunc(l, func(g Guard[K]) bool { return g.Peer == peer }) + 1)
+}
+
+// Update returns the list as it stands at now, when the node has run for elapsed
+// since the last call and has these outbound peers. New guards are drawn from
+// them at random and join at the end.
+func (l List[K]) Update(now time.Time, elapsed time.Duration, outbound []K, rng *rand.Rand) List[K] {
+	if len(outbound) == 0 {
+		// The node itself is cut off, which says nothing of its guards.
+		return l
+	}
+	next, up := make(List[K], 0, Max), 0
+	for _, g := range l {
+		present := slices.Contains(outbound, g.Peer)
+		if g.Absence += elapsed; present {
+			g.Absence = 0
+		}
+		if now.Before(g.Expires) && g.Absence < MaxAbsence {
+			if next = append(next, g); present {
+				up++
+			}
+		}
+	}
+	for ; up < Wanted && len(next) < Max; up++ {
+		free := slices.DeleteFunc(slices.Clone(outbound), func(peer K) bool { return next.Rank(peer) > 0 })
+		if len(free) == 0 {
+			break
+		}
+		life := Lifetime + time.Duration(rng.Int64N(int64(Lifetime)))
+		next = append(next, Guard[K]{Peer: free[rng.IntN(len(free))], Expires: now.Add(life)})
+	}
+	return next
+}
