@@ -7,7 +7,6 @@ import (
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/etarelay/etarelay/btcplugin/etawire"
-	"github.com/etarelay/etarelay/estimator"
 	"github.com/etarelay/etarelay/internal/lab/graph"
 	"github.com/etarelay/etarelay/internal/lab/world"
 	"github.com/etarelay/etarelay/relay"
@@ -36,8 +35,11 @@ func (s *Sim) engage(v graph.Node) relay.Engine {
 	if s.engines[v] == nil {
 		// Every protocol gets the same seed at a node, and so the same luck with
 		// its first relay. That takes noise out of the differences between them.
-		env := relay.Env{Rand: rand.New(rand.NewPCG(s.seed, uint64(v))), Trickle: s.cfg.Trickle}
-		s.engines[v] = s.cfg.Protocol.newEngine(env, s.model)
+		engine, err := s.cfg.Protocol.New(s.cfg.setup(rand.NewPCG(s.seed, uint64(v))))
+		if err != nil {
+			panic("sim: a protocol was not validated: " + err.Error())
+		}
+		s.engines[v] = engine
 		for id, end := s.world.Span(v); id < end; id++ {
 			a := &s.world.Arcs[id]
 			s.engines[v].PeerUp(s.start, relay.Peer{
@@ -51,8 +53,6 @@ func (s *Sim) engage(v graph.Node) relay.Engine {
 	}
 	return s.engines[v]
 }
-
-func (s *Sim) model() *estimator.Model { return s.cfg.Model }
 
 // deliver hands a private message to its receiver.
 func (s *Sim) deliver(e event) {

@@ -2,20 +2,15 @@ package sim
 
 import (
 	"fmt"
-	"math"
 	"math/rand/v2"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/etarelay/etarelay/diffusion"
-	"github.com/etarelay/etarelay/estimator"
 	"github.com/etarelay/etarelay/internal/node/dandelion"
 	"github.com/etarelay/etarelay/relay"
 )
-
-// Name names a protocol.
-type Name string
 
 // The protocols that btcd can run too.
 const (
@@ -25,31 +20,23 @@ const (
 	Eta         Name = "eta"
 )
 
-// oneEpoch outlasts any simulation: a world's transactions share one epoch.
-const oneEpoch = time.Duration(math.MaxInt64 / 2)
-
-// Protocol is a private engine, if any, and the flood that follows it.
-type Protocol struct {
-	Name Name
-
-	// core selects Bitcoin Core's flood in place of btcd's.
-	core bool
-
-	diffusion *diffusion.Options
-	dandelion *dandelion.Options
-}
-
 // Diffusion returns a protocol that runs the diffusion engine.
 func Diffusion(name Name, opts diffusion.Options) Protocol {
-	if opts.Epoch > 0 {
-		opts.Epoch = oneEpoch
-	}
-	return Protocol{Name: name, diffusion: &opts}
+	return Protocol{Name: name, New: func(s Setup) (relay.Engine, error) {
+		cfg := diffusion.Config{Options: opts, Env: s.Env, Model: s.Model}
+		if cfg.Epoch > 0 {
+			cfg.Epoch = s.Epoch
+		}
+		return diffusion.New(cfg)
+	}}
 }
 
 func stem(name Name, opts dandelion.Options) Protocol {
-	opts.Epoch = oneEpoch
-	return Protocol{Name: name, dandelion: &opts}
+	return Protocol{Name: name, New: func(s Setup) (relay.Engine, error) {
+		scaled := opts
+		scaled.Epoch = s.Epoch
+		return dandelion.New(scaled, s.Env), nil
+	}}
 }
 
 // Protocols returns the eight protocols of the comparison.
@@ -109,25 +96,4 @@ func Lookup(name Name, eta int) (Protocol, error) {
 		names = append(names, string(p.Name))
 	}
 	return Protocol{}, fmt.Errorf("unknown protocol %q; choose from %s", name, strings.Join(names, ", "))
-}
-
-// Validate reports options that the engine would refuse.
-func (p Protocol) Validate() error {
-	if p.diffusion != nil {
-		return p.diffusion.Validate()
-	}
-	return nil
-}
-
-func (p Protocol) private() bool { return p.diffusion != nil || p.dandelion != nil }
-
-func (p Protocol) newEngine(env relay.Env, model func() *estimator.Model) relay.Engine {
-	if p.dandelion != nil {
-		return dandelion.New(*p.dandelion, env)
-	}
-	engine, err := diffusion.New(diffusion.Config{Options: *p.diffusion, Env: env, Model: model})
-	if err != nil {
-		panic("sim: a protocol was not validated: " + err.Error())
-	}
-	return engine
 }

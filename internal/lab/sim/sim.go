@@ -30,7 +30,9 @@ const (
 
 	// txSpacing separates transactions on the engines' clock. They run one at a
 	// time, and each is over long before the next.
-	txSpacing = 24 * time.Hour
+	txSpacing = time.Hour
+
+	epochLength = 5 * 365 * 24 * time.Hour
 )
 
 // node is the part of a node's state that starts afresh with each transaction.
@@ -100,7 +102,7 @@ func resize[T any](s []T, n int) []T {
 func (s *Sim) Run(source graph.Node) *world.Trace {
 	s.reset(source)
 	s.hold(source)
-	if s.cfg.Protocol.private() {
+	if s.cfg.Protocol.New != nil {
 		s.carryOut(0, source, s.engage(source).Submit(s.start, s.tx))
 	} else {
 		s.publish(0, source)
