@@ -115,6 +115,9 @@ func play(ctx context.Context, network *regtest.Network, b bench.Batch, trickle 
 		if err := network.Nodes[source].Submit(ctx, tx); err != nil {
 			return nil, err
 		}
+		if err := network.CheckLinks(); err != nil {
+			return nil, err
+		}
 		progress(1)
 	}
 
@@ -124,9 +127,12 @@ func play(ctx context.Context, network *regtest.Network, b bench.Batch, trickle 
 		if err := regtest.Sleep(ctx, 200*time.Millisecond); err != nil {
 			return nil, err
 		}
+		if err := network.CheckLinks(); err != nil {
+			return nil, err
+		}
 	}
 	traces := log.traces()
-	return traces, markTimeouts(ctx, network, traces)
+	return traces, errors.Join(markTimeouts(ctx, network, traces), network.CheckLinks())
 }
 
 // edges lists a world's links. Each has a filter that tells the ledger of every

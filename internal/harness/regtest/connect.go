@@ -70,6 +70,9 @@ type Conn struct {
 
 	// Peer is set if the dialer is a mock.
 	Peer *mock.Peer
+
+	// falseStarts counts the hang-ups before the handshake that succeeded.
+	falseStarts int
 }
 
 // Connect opens the links and waits until both ends of each count the peer. The
@@ -144,10 +147,24 @@ func (w *Network) open(ctx context.Context, e Edge) (*Conn, error) {
 		l.Cut()
 		return nil, err
 	}
+	conn.falseStarts = l.HangUps()
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	w.conns = append(w.conns, conn)
 	return conn, nil
+}
+
+// CheckLinks returns an error if a link has ended other than by Cut. What is
+// measured after that is measured on another graph.
+func (w *Network) CheckLinks() error {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	lost := slices.DeleteFunc(slices.Clone(w.conns), func(c *Conn) bool { return c.HangUps() == c.falseStarts })
+	if len(lost) == 0 {
+		return nil
+	}
+	return fmt.Errorf("the network lost %d of its %d links, such as the one from %d to %d",
+		len(lost), len(w.conns), lost[0].Edge.Dialer, lost[0].Edge.Listener)
 }
 
 // AwaitHellos waits until every node counts as capable the nodes of its own

@@ -65,6 +65,19 @@ func TestManyLinksBetweenOnePair(t *testing.T) {
 	require.ErrorContains(t, err, "does not join two of the 3 nodes")
 }
 
+func TestOnlyALinkThatNobodyCutCountsAsLost(t *testing.T) {
+	ctx, w := start(t, Config{Nodes: []NodeConfig{stock, stock}})
+	conns, err := w.Connect(ctx, Edge{Dialer: 0, Listener: 1}, Edge{Dialer: 1, Listener: 0})
+	require.NoError(t, err)
+	conns[0].Cut()
+	require.NoError(t, w.CheckLinks())
+
+	_, err = Call[struct{}](ctx, w.Nodes[1].Admin(), "node", "disconnect", conns[1].Addr())
+	require.NoError(t, err)
+	require.ErrorContains(t, Until(ctx, "the loss", func() (bool, error) { return false, w.CheckLinks() }),
+		"lost 1 of its 2 links, such as the one from 1 to 0")
+}
+
 func TestPaymentsBlocksAndRestarts(t *testing.T) {
 	for name, simnet := range map[string]bool{"regtest": false, "simnet": true} {
 		t.Run(name, func(t *testing.T) {

@@ -33,6 +33,9 @@ type NodeConfig struct {
 	// Unpatched runs btcd as it is published. TxRelay must be empty.
 	Unpatched bool
 
+	// Btcd, if set, is the path of a program to run in place of a build.
+	Btcd string
+
 	// V2 turns on BIP324.
 	V2 bool
 
@@ -193,9 +196,13 @@ func (n *Node) Start(ctx context.Context) error {
 
 func (n *Node) command(ctx context.Context) (*exec.Cmd, error) {
 	w := n.network
-	programs, err := w.programs(ctx, n.Config.Unpatched)
-	if err != nil {
-		return nil, err
+	btcd := n.Config.Btcd
+	if btcd == "" {
+		programs, err := w.programs(ctx, n.Config.Unpatched)
+		if err != nil {
+			return nil, err
+		}
+		btcd = programs.Btcd
 	}
 	if err := os.MkdirAll(n.Home, 0o700); err != nil {
 		return nil, err
@@ -211,6 +218,8 @@ func (n *Node) command(ctx context.Context) (*exec.Cmd, error) {
 		"--notls", "--rpcmaxclients=200", "--configfile=" + conf,
 		"--datadir=" + filepath.Join(n.Home, "data"), "--logdir=" + filepath.Join(n.Home, "logs"),
 		"--miningaddr=" + w.Wallet.Address(), "--trickleinterval=" + w.cfg.Trickle.String(),
+		// btcd drops a peer 45 s after a getblocks that had nothing to answer it.
+		"--nostalldetect",
 		// With these a node takes about 20 MiB instead of 140.
 		"--utxocachemaxsize=1", "--sigcachemaxsize=1000", "--nocfilters",
 	}
@@ -220,7 +229,7 @@ func (n *Node) command(ctx context.Context) (*exec.Cmd, error) {
 	if n.Config.V2 {
 		args = append(args, "--v2transport")
 	}
-	cmd := exec.Command(programs.Btcd, slices.Concat(args, n.Config.Flags)...)
+	cmd := exec.Command(btcd, slices.Concat(args, n.Config.Flags)...)
 	cmd.Dir = n.Home
 	cmd.Env = append(os.Environ(), "HOME="+n.Home, "LOCALAPPDATA="+n.Home, "APPDATA="+n.Home,
 		"GOGC=100", "GORACE=halt_on_error=1")

@@ -1,5 +1,5 @@
 // Package link is a TCP relay that stands between two Bitcoin peers on
-// loopback. It delays, records and drops their messages.
+// loopback. It delays, records, holds and drops their messages.
 package link
 
 import (
@@ -54,6 +54,10 @@ type Link struct {
 	cancel   context.CancelFunc
 	done     chan struct{}
 	source   atomic.Pointer[string]
+	hangUps  atomic.Int64
+
+	// thawed is nil unless the link is frozen. Thaw closes it.
+	thawed atomic.Pointer[chan struct{}]
 }
 
 // Open starts a link on a free loopback port.
@@ -73,6 +77,9 @@ func Open(cfg Config) (*Link, error) {
 				return
 			}
 			l.carry(ctx, conn)
+			if ctx.Err() == nil {
+				l.hangUps.Add(1)
+			}
 		}
 	}()
 	return l, nil
@@ -91,6 +98,22 @@ func (l *Link) Source() string {
 
 // Up reports whether the link carries a connection.
 func (l *Link) Up() bool { return l.Source() != "" }
+
+// HangUps counts the connections that one of the two peers ended, and not Cut.
+func (l *Link) HangUps() int { return int(l.hangUps.Load()) }
+
+// Freeze holds back all messages, in both directions, until Thaw.
+func (l *Link) Freeze() {
+	thawed := make(chan struct{})
+	l.thawed.CompareAndSwap(nil, &thawed)
+}
+
+// Thaw delivers what Freeze held back, in order.
+func (l *Link) Thaw() {
+	if thawed := l.thawed.Swap(nil); thawed != nil {
+		close(*thawed)
+	}
+}
 
 // Cut ends the link for good. Messages under way are lost.
 func (l *Link) Cut() {
@@ -167,6 +190,13 @@ func (l *Link) deliver(ctx context.Context, to io.Writer, queue <-chan parcel) {
 		if wait := p.due - l.cfg.Recorder.Now(); wait > 0 {
 			select {
 			case <-time.After(wait):
+			case <-ctx.Done():
+				return
+			}
+		}
+		if thawed := l.thawed.Load(); thawed != nil {
+			select {
+			case <-*thawed:
 			case <-ctx.Done():
 				return
 			}

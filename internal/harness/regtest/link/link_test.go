@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"io"
 	"net"
+	"os"
 	"testing"
 	"time"
 
@@ -114,4 +115,19 @@ func TestCutLosesWhatIsUnderWay(t *testing.T) {
 	require.NoError(t, err)
 	require.Empty(t, got)
 	require.Empty(t, recorder.Events())
+}
+
+func TestFreezeHoldsMessagesUntilThaw(t *testing.T) {
+	l, dialer, listener := connect(t, Config{Recorder: NewRecorder(false)})
+	l.Freeze()
+	raw := encode(t, wire.NewMsgPing(1), wire.NewMsgPing(2))
+	_, err := dialer.Write(raw)
+	require.NoError(t, err)
+	require.NoError(t, listener.SetReadDeadline(time.Now().Add(50*time.Millisecond)))
+	_, err = listener.Read(make([]byte, 1))
+	require.ErrorIs(t, err, os.ErrDeadlineExceeded)
+
+	require.NoError(t, listener.SetReadDeadline(time.Now().Add(time.Minute)))
+	l.Thaw()
+	require.Equal(t, raw, sendAll(t, dialer, listener, nil))
 }

@@ -1,0 +1,57 @@
+//go:build long && unix
+
+package integration
+
+import (
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/etarelay/etarelay/internal/harness/regtest"
+)
+
+// TestKeptDemoWorksAfterTenMinutes outlasts each of btcd's timers that end an idle
+// link: 45 s for a stall, 3 minutes for a sync peer and 5 for silence.
+func TestKeptDemoWorksAfterTenMinutes(t *testing.T) {
+	skipIfShort(t)
+	t.Parallel()
+	program := filepath.Join(t.TempDir(), "etarelay")
+	out, err := exec.Command("go", "build", "-o", program, "../cmd/etarelay").CombinedOutput()
+	require.NoError(t, err, "%s", out)
+	cmd := exec.CommandContext(t.Context(), program, "demo", "--nodes=6", "--keep")
+	cmd.Env, cmd.Stderr = append(os.Environ(), "TMPDIR="+t.TempDir()), t.Output()
+	commands, _ := startKept(t, cmd)
+	paste := func(line string) string {
+		shell := exec.Command("sh", "-c", line)
+		shell.Env = []string{"HOME=" + t.TempDir()}
+		out, err := shell.CombinedOutput()
+		require.NoError(t, err, "%s\n%s", line, out)
+		return strings.TrimSpace(string(out))
+	}
+	send, info, mempool, mine := commands[0], commands[1], commands[2], commands[3]
+	peers := func() (count int) {
+		for _, command := range []string{info, mempool} {
+			count += strings.Count(paste(command[:strings.LastIndex(command, " ")]+" getpeerinfo"), `"addr"`)
+		}
+		return count
+	}
+	before := peers()
+	require.Positive(t, before)
+
+	require.NoError(t, regtest.Sleep(t.Context(), 10*time.Minute))
+	require.Equal(t, before, peers())
+	txid := paste(send)
+	require.Contains(t, paste(info), `"fallbacks": 0`)
+	eventually(t, "the payment", func() bool { return strings.Contains(paste(mempool), txid) })
+	paste(mine)
+	eventually(t, "the block", func() bool { return !strings.Contains(paste(mempool), txid) })
+	eventually(t, "the source to see it", func() bool { return strings.Contains(paste(info), `"own_pending": 0`) })
+
+	require.NoError(t, cmd.Process.Signal(os.Interrupt))
+	require.NoError(t, cmd.Wait())
+}
