@@ -1,0 +1,13 @@
+// Package oneshot gives a node's own transactions to strangers over Tor, on links
+// that each carry one transaction and then close, as Bitcoin Core's
+// -privatebroadcast does.
+//
+// It shares nothing with the node, because whatever is shared can be probed from
+// the node's public side. btcd's dialer may bypass the proxy, and its peer sends
+// the real time and keeps nonces in a cache that a public link can test. So the
+// package has its own dialer, speaks through wire alone, and tells the address
+// book, the ban list and the clock nothing.
+//
+// It cannot know that a transaction was delivered: a pong also follows one that
+// was dropped. The caller sends again until it sees the flood or a block.
+package oneshot

@@ -1,0 +1,68 @@
+package oneshot
+
+import (
+	"context"
+	"errors"
+	"math/rand/v2"
+	"slices"
+
+	"github.com/btcsuite/btcd/wire/v2"
+)
+
+var errNoTarget = errors.New("there is no target to reach over Tor: the address book has none yet, and --etatortarget names none")
+
+// round offers txs to a few targets. A link is replaced only if its target has
+// learnt nothing, so no recipient can draw more copies by misbehaving. Nor does a
+// round stop when the flood returns: its recipients could time that.
+func (s *Sender) round(txs []*wire.MsgTx) {
+	window, closeWindow := context.WithTimeout(s.ctx, roundWindow)
+	defer closeWindow()
+	targets := slices.Compact(slices.Sorted(slices.Values(s.cfg.Targets())))
+	if len(targets) == 0 {
+		s.health.roundFailed(errNoTarget)
+		return
+	}
+	rand.Shuffle(len(targets), func(i, j int) { targets[i], targets[j] = targets[j], targets[i] })
+
+	// A link that ends passes on its turn, unless it made its announcement.
+	turns, outcomes := make(chan bool, recipients+maxTries), make(chan outcome, maxTries)
+	for range recipients {
+		turns <- true
+	}
+	tries := 0
+	for spent := 0; spent < recipients && tries < maxTries && len(targets) > 0; {
+		if !<-turns {
+			spent++
+			continue
+		}
+		target, ok := s.slots.take(window, targets)
+		if !ok {
+			break
+		}
+		tries++
+		targets = slices.DeleteFunc(targets, func(t string) bool { return t == target })
+		go func() {
+			end := s.link(target, txs)
+			if end.err != nil {
+				s.health.linkFailed(end.err)
+			}
+			if end.stage == atProxy {
+				// Another target would fare no better.
+				closeWindow()
+			}
+			s.slots.release(target)
+			turns <- end.stage != announced
+			outcomes <- end
+		}()
+	}
+
+	var failure error
+	worked := false
+	for range tries {
+		failure = (<-outcomes).err
+		worked = worked || failure == nil
+	}
+	if failure != nil && !worked {
+		s.health.roundFailed(failure)
+	}
+}

@@ -1,0 +1,213 @@
+package oneshot
+
+import (
+	"maps"
+	"net"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/etarelay/etarelay/internal/node/oneshot/sockstest"
+)
+
+func TestEachLinkHasItsOwnLoginAndOneTransaction(t *testing.T) {
+	targets := map[string]script{"node.onion:8333": willing, "name.invalid:1": willing, "127.0.0.1:65535": willing, "[::1]:8333": willing}
+	withRig(t, targets, func(t *testing.T, r *rig) {
+		const payments = 20
+		for i := range payments {
+			r.Send(chainOf(1, i))
+		}
+		pass(time.Second)
+		require.NoError(t, r.Problem())
+		logins, used := map[string]bool{}, map[string]bool{}
+		for _, request := range r.proxy.Requests() {
+			require.Equal(t, []byte{methodPassword}, request.Methods)
+			require.Contains(t, targets, request.Target)
+			logins[request.User], logins[request.Password], used[request.Target] = true, true, true
+		}
+		require.Len(t, logins, 2*recipients*payments)
+		require.Len(t, used, len(targets))
+		for _, v := range r.visits {
+			_, wtxids := v.heard()
+			require.Len(t, wtxids, 1)
+		}
+		for i := range payments {
+			require.Equal(t, recipients, r.copies()[chainOf(1, i)[0].WitnessHash()])
+		}
+	})
+}
+
+func TestFailingProxyIsReportedAndRecovers(t *testing.T) {
+	mode := func(m sockstest.Mode) func(*rig) { return func(r *rig) { r.proxy.Set(m) } }
+	for cause, fail := range map[string]func(*rig){
+		"cannot be reached":              func(r *rig) { r.down = true },
+		"hangs up":                       mode(sockstest.HangsUp),
+		"does not answer":                mode(sockstest.Silent),
+		"does not speak SOCKS5":          mode(sockstest.NotSOCKS),
+		"does not choose authentication": mode(sockstest.ChoosesNoAuth),
+		"refuses a random user name":     mode(sockstest.RefusesLogin),
+		"not allowed":                    mode(sockstest.RefusesTarget),
+		"has reached no target":          mode(sockstest.NoCircuit),
+	} {
+		t.Run(cause, func(t *testing.T) {
+			withRig(t, targetsOf(20, "node", willing), func(t *testing.T, r *rig) {
+				txs := chainOf(1, 0)
+				fail(r)
+				require.NoError(t, r.Problem())
+				r.Send(txs)
+				pass(overdue)
+				require.ErrorContains(t, r.Problem(), cause)
+				require.ErrorContains(t, r.Problem(), testProxy)
+				require.NotContains(t, r.Problem().Error(), txs[0].TxID())
+				for range 45 {
+					pass(time.Second)
+					require.Error(t, r.Problem())
+				}
+				require.Empty(t, r.visits)
+
+				r.locked(func() { r.down = false })
+				r.proxy.Set(sockstest.Working)
+				r.Send(txs)
+				pass(time.Second)
+				require.Equal(t, recipients, r.copies()[txs[0].WitnessHash()], "a round is over within a minute")
+				require.NoError(t, r.Problem())
+			})
+		})
+	}
+}
+
+func TestProxyIsDownOnARealSocket(t *testing.T) {
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	require.NoError(t, err)
+	require.NoError(t, listener.Close())
+	s := New(Config{Proxy: listener.Addr().String(), Net: testNet, Targets: func() []string { return []string{"node.onion:1"} }})
+	defer s.Close()
+	s.Send(chainOf(1, 0))
+	s.running.Wait()
+	require.ErrorContains(t, s.Problem(), "cannot be reached")
+}
+
+func TestNoTarget(t *testing.T) {
+	withRig(t, nil, func(t *testing.T, r *rig) {
+		r.Send(nil)
+		r.Send(chainOf(1, 0))
+		pass(0)
+		require.ErrorIs(t, r.Problem(), errNoTarget)
+		require.Zero(t, r.peak)
+	})
+}
+
+func TestDeadAddressesAreReplaced(t *testing.T) {
+	targets := targetsOf(maxTries-1, "dead", nil)
+	targets["live.onion:8333"] = willing
+	withRig(t, targets, func(t *testing.T, r *rig) {
+		r.Send(chainOf(1, 0))
+		pass(longestRound)
+		require.Len(t, r.copies(), 1)
+		require.NoError(t, r.Problem())
+	})
+	withRig(t, targetsOf(100, "dead", nil), func(t *testing.T, r *rig) {
+		r.Send(chainOf(1, 0))
+		pass(0)
+		require.Len(t, r.proxy.Requests(), maxTries)
+		require.ErrorContains(t, r.Problem(), "host unreachable")
+	})
+}
+
+func TestRecipientsCannotDrawMoreLinks(t *testing.T) {
+	greedy := func(v *visit) {
+		v.greet(coreAgent)
+		v.fetch(v.offered()...)
+	}
+	withRig(t, targetsOf(20, "spy", greedy), func(t *testing.T, r *rig) {
+		r.Send(chainOf(1, 0))
+		pass(longestRound)
+		require.Len(t, r.visits, recipients)
+	})
+}
+
+func TestOneRoundAtATime(t *testing.T) {
+	withRig(t, targetsOf(1, "node", knowing), func(t *testing.T, r *rig) {
+		txs := chainOf(2, 0)
+		for _, step := range []struct {
+			length int
+			wait   time.Duration
+			links  int
+		}{{2, time.Second, 1}, {2, time.Second, 1}, {1, answerWait, 2}, {2, time.Second, 3}} {
+			r.Send(txs[:step.length])
+			pass(step.wait)
+			require.Len(t, r.proxy.Requests(), step.links)
+		}
+	})
+}
+
+func TestStallingTargetsDoNotStarveDelivery(t *testing.T) {
+	const payments = 250
+	// One that stalls after the inv uses up an announcement, as if it had the
+	// transaction. With more of those it can take another round.
+	targets := targetsOf(recipients-1, "deaf", knowing)
+	maps.Copy(targets, targetsOf(7, "mute", (*visit).stall))
+	targets["live.onion:8333"] = func(v *visit) {
+		time.Sleep(200 * time.Millisecond)
+		willing(v)
+	}
+	withRig(t, targets, func(t *testing.T, r *rig) {
+		for i := range payments {
+			r.Send(chainOf(1, i))
+		}
+		pass(answerWait - time.Second)
+		require.Equal(t, payments, len(r.copies()), "all leave before the first stalled link ends")
+	})
+}
+
+func TestLinksAndQueueAreBounded(t *testing.T) {
+	for targets, links := range map[int]int{1: maxLinksPerTarget, 100: maxLinks} {
+		withRig(t, targetsOf(targets, "mute", (*visit).stall), func(t *testing.T, r *rig) {
+			for i := range 2 * maxRounds {
+				r.Send(chainOf(1, i))
+			}
+			pass(0)
+			require.Len(t, r.rounds, maxRounds)
+			pass(overdue)
+			require.ErrorIs(t, r.Problem(), errSilent)
+			pass(roundWindow)
+			require.Empty(t, r.rounds)
+			require.Empty(t, r.slots.open)
+			require.Equal(t, links, r.peak)
+		})
+	}
+}
+
+func TestCloseIsPromptAndFinal(t *testing.T) {
+	for _, mode := range []sockstest.Mode{sockstest.Working, sockstest.Silent, sockstest.NoCircuit} {
+		withRig(t, targetsOf(2, "node", knowing), func(t *testing.T, r *rig) {
+			r.proxy.Set(mode)
+			for i := range 50 {
+				r.Send(chainOf(1, i))
+			}
+			pass(time.Second)
+			before := time.Now()
+			r.Close()
+			require.Zero(t, time.Since(before))
+			r.Send(chainOf(1, 50))
+			require.Empty(t, r.rounds)
+		})
+	}
+}
+
+func TestCheckAddress(t *testing.T) {
+	for _, good := range []string{"127.0.0.1:9050", "[::1]:9050", "localhost:1", "tor_1:65535", strings.Repeat("a", 56) + ".onion:8333"} {
+		require.NoError(t, CheckAddress(good))
+	}
+	for cause, addresses := range map[string][]string{
+		"not HOST:PORT": {"", "9050", "127.0.0.1", "::1:9050", "socks5://127.0.0.1:9050"},
+		"no host name":  {":9050", "a b:1", "user@host:1", "a\x00:1", "[::1%lo]:1", strings.Repeat("a", 256) + ":1"},
+		"not a number":  {"host:", "host:0", "host:65536", "host:-1", "host:socks", "host:1 "},
+	} {
+		for _, address := range addresses {
+			require.ErrorContains(t, CheckAddress(address), cause, address)
+		}
+	}
+}
