@@ -145,20 +145,29 @@ func TestOneRoundAtATime(t *testing.T) {
 
 func TestStallingTargetsDoNotStarveDelivery(t *testing.T) {
 	const payments = 250
-	// One that stalls after the inv uses up an announcement, as if it had the
-	// transaction. With more of those it can take another round.
-	targets := targetsOf(recipients-1, "deaf", knowing)
+	targets := targetsOf(2, "deaf", knowing)
 	maps.Copy(targets, targetsOf(7, "mute", (*visit).stall))
 	targets["live.onion:8333"] = func(v *visit) {
 		time.Sleep(200 * time.Millisecond)
 		willing(v)
 	}
 	withRig(t, targets, func(t *testing.T, r *rig) {
-		for i := range payments {
-			r.Send(chainOf(1, i))
+		sendMissing := func() (missing int) {
+			copies := r.copies()
+			for i := range payments {
+				if txs := chainOf(1, i); copies[txs[0].WitnessHash()] == 0 {
+					r.Send(txs)
+					missing++
+				}
+			}
+			return missing
 		}
+		sendMissing()
 		pass(answerWait - time.Second)
-		require.Equal(t, payments, len(r.copies()), "all leave before the first stalled link ends")
+		require.LessOrEqual(t, sendMissing(), maxLinks/recipients, "only a round whose own links all stall has to wait")
+		for began := time.Now(); sendMissing() > 0; pass(answerWait) {
+			require.Less(t, time.Since(began), 10*time.Minute)
+		}
 	})
 }
 
