@@ -4,6 +4,7 @@ import (
 	"errors"
 	"time"
 
+	"github.com/etarelay/etarelay/internal/node/ladder"
 	"github.com/etarelay/etarelay/relay"
 )
 
@@ -13,6 +14,9 @@ type Engine struct {
 	peers  peerTable
 	routes routes
 	runs   runTable
+
+	// order is that of handovers, which no epoch changes.
+	order ladder.Order
 
 	// now and out belong to the event in hand.
 	now time.Duration
@@ -29,7 +33,8 @@ func New(cfg Config) (*Engine, error) {
 	if cfg.Rand == nil || cfg.Model == nil {
 		return nil, errors.New("an engine needs a random source and a model")
 	}
-	return &Engine{cfg: cfg}, nil
+	cfg.Alone = cfg.Alone && cfg.Announces
+	return &Engine{cfg: cfg, order: ladder.Order(cfg.Rand.Uint64())}, nil
 }
 
 func (e *Engine) startEvent(now time.Duration) {
@@ -39,9 +44,12 @@ func (e *Engine) startEvent(now time.Duration) {
 // PeerUp implements [relay.Engine].
 func (e *Engine) PeerUp(now time.Duration, peer relay.Peer) []relay.Action {
 	e.startEvent(now)
+	if !e.cfg.Guards {
+		peer.Guard, peer.Key = 0, 0
+	}
 	e.peers.set(peer)
 	for _, r := range e.runs.inOrder() {
-		if r.phase == stranded && e.hasCapablePeer(r) {
+		if r.phase == stranded && e.canLeave(r) {
 			e.launch(r)
 		}
 	}
@@ -52,7 +60,6 @@ func (e *Engine) PeerUp(now time.Duration, peer relay.Peer) []relay.Action {
 func (e *Engine) PeerDown(now time.Duration, peer relay.PeerID) []relay.Action {
 	e.startEvent(now)
 	e.peers.remove(peer)
-	e.routes.drop(peer)
 	for _, r := range e.runs.inOrder() {
 		e.losePeer(r, peer)
 	}

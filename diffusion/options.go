@@ -36,7 +36,7 @@ type Options struct {
 	HandOn float64
 
 	// Epoch is the mean time for which the hidden start's routes and coin stay
-	// fixed. Zero draws them afresh for each transaction.
+	// fixed where no guard or key fixes them. Zero draws them afresh for each transaction.
 	Epoch time.Duration
 
 	// RelayHaste is the share by which a node that only relays a hidden start cuts
@@ -73,6 +73,15 @@ type Options struct {
 	// QuickRecovery makes a holder whose token is lost end its part of the tree
 	// at a short deadline, instead of retransmitting after a time-out.
 	QuickRecovery bool
+
+	// Guards takes the host's guards as the relays, and makes routes, coins and
+	// time-outs from its keys, so that they outlast epochs and restarts.
+	Guards bool
+
+	// TokenQuorum is the share of the peers that a node chooses among that must be
+	// capable for its own transactions to leave as tokens. Below it they are
+	// announced like ordinary ones, if [relay.Env].Alone allows that.
+	TokenQuorum float64
 }
 
 // Paper returns the profile eta-paper: Algorithms 1 and 2 as published.
@@ -80,6 +89,8 @@ func Paper() Options {
 	return Options{
 		Eta:     3,
 		Timeout: Timeout{Min: Span{Trickles: 1, Latencies: 30}, Mean: Span{Trickles: 0.2, Latencies: 10}},
+		// With no hidden start, they bear only on handovers.
+		Guards: true,
 	}
 }
 
@@ -99,6 +110,8 @@ func Default() Options {
 		FloodLevels:     2,
 		ClosingWave:     0.6,
 		QuickRecovery:   true,
+		Guards:          true,
+		TokenQuorum:     7.0 / 8,
 	}
 }
 
@@ -117,6 +130,8 @@ func (o Options) Validate() error {
 		return fmt.Errorf("the inbound share must be from 0 to 1, not %v", o.InboundShare)
 	case !(o.ClosingWave >= 0 && o.ClosingWave <= 1):
 		return fmt.Errorf("the chance of a closing wave must be from 0 to 1, not %v", o.ClosingWave)
+	case !(o.TokenQuorum >= 0 && o.TokenQuorum <= 1):
+		return fmt.Errorf("the token quorum must be from 0 to 1, not %v", o.TokenQuorum)
 	case o.InboundBranches < 0 || o.FloodLevels < 0:
 		return errors.New("the inbound branches and the flood levels must not be negative")
 	case o.Epoch < 0:

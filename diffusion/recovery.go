@@ -8,28 +8,29 @@ import (
 
 // onDeadline acts on a transaction's timer.
 func (e *Engine) onDeadline(r *run) {
-	switch r.phase {
-	case keeping:
-		e.keepToken(r)
-		return
-	case stranded:
+	switch {
+	case r.phase == stranded:
 		e.publish(r)
+		return
+	case r.phase == keeping && e.now < r.giveUp:
+		e.keepToken(r)
 		return
 	}
 	e.report(r, relay.TimedOut)
-	switch r.phase {
-	case hidden:
+	switch {
+	case r.phase == ended || e.now >= r.giveUp:
+		e.publish(r)
+	case r.phase == handedOver:
+		e.handOver(r)
+	case r.phase == hidden:
 		// A second hidden start would meet the next black hole, and a flood
 		// from here would expose this node. The relay may be the black hole, so it
 		// is left out.
-		e.chooseBranches(r, r.wentTo, 0)
-		e.beginDiffusion(r)
-	case watching:
+		e.beginDiffusion(r, r.wentTo)
+	case r.phase == watching:
 		e.recoverToken(r)
-	case member:
-		e.endPart(r)
 	default:
-		e.publish(r)
+		e.endPart(r)
 	}
 }
 
@@ -45,12 +46,14 @@ func (e *Engine) losePeer(r *run, peer relay.PeerID) {
 		r.parent = maybePeer{}
 	}
 	switch {
+	case r.phase == handedOver && r.wentTo.is(peer):
+		e.launch(r)
 	case r.phase == hidden && r.wentTo.is(peer):
-		r.tokens++
-		if r.tokens > maxTokens || !e.hasCapablePeer(r) {
-			e.beginDiffusion(r)
-		} else {
+		// The last step is the diffusion's.
+		if r.climb.Left() > 1 && e.hasCapablePeer(r) {
 			e.handOn(r)
+		} else {
+			e.beginDiffusion(r, r.cameFrom)
 		}
 	case r.phase == watching && orphaned:
 		e.recoverToken(r)
@@ -63,22 +66,26 @@ func (e *Engine) losePeer(r *run, peer relay.PeerID) {
 // paper retransmits it to a peer that has not had it.
 func (e *Engine) recoverToken(r *run) {
 	r.parent = maybePeer{}
-	r.tokens++
-	first := r.step == 1
-	if r.own && first && !e.hasCapablePeer(r) {
-		e.strand(r)
+	if r.own && r.step == 1 {
+		e.launch(r)
 		return
 	}
+	r.tokens++
 	var other maybePeer
-	if (first || !e.cfg.QuickRecovery) && r.tokens <= maxTokens && e.now < r.limit {
-		other = e.drawOne(func(p relay.Peer) bool {
-			l := r.link(p.ID)
-			return e.usable(p, r) && (l == nil || !l.gotToken)
-		})
+	if !e.cfg.QuickRecovery && r.tokens <= maxTokens && e.now < r.limit {
+		other = e.drawUntried(r)
 	}
 	if other.ok {
 		e.passToken(r, other.id)
 	} else {
 		e.endPart(r)
 	}
+}
+
+// drawUntried returns a peer that has not had the token from this node.
+func (e *Engine) drawUntried(r *run) maybePeer {
+	return e.drawOne(func(p relay.Peer) bool {
+		l := r.link(p.ID)
+		return e.usable(p, r) && (l == nil || !l.gotToken)
+	})
 }

@@ -1,113 +1,126 @@
 package diffusion
 
 import (
-	"maps"
+	"math"
 	"time"
 
+	"github.com/etarelay/etarelay/internal/node/ladder"
 	"github.com/etarelay/etarelay/relay"
 )
 
-// routes is the hidden start's routing for one epoch. It stays fixed because
-// fresh routes would let an observer intersect a wallet's linked transactions.
+// routes is the hidden start's routing. Every choice in it follows from a
+// neighbour's key, and so lasts as long as that does: fresh choices would let an
+// observer intersect a wallet's transactions. Where the host gives no keys, they
+// last for an epoch.
 type routes struct {
 	expires time.Duration
-	handsOn bool
-
-	// patience is the random part of the hidden start's time-out, in units of its
-	// mean. Were it drawn afresh, each node on a wallet's path would fire in turn.
-	patience float64
+	order   ladder.Order
 
 	// relays are the two pinned peers. Own transactions take the first.
 	relays [2]maybePeer
-
-	next map[relay.PeerID]route
-	load [2]int
 }
 
-// route is where one predecessor's tokens go: to an inbound peer if it has one,
-// or else to the relay in the slot.
-type route struct {
-	slot    int
-	inbound maybePeer
+// choice names one of the things that a key decides.
+type choice uint64
+
+const (
+	chooseCoin choice = iota
+	choosePatience
+	chooseCover
+)
+
+// lot returns the number in [0, 1) that a neighbour's key gives for a choice.
+func (e *Engine) lot(peer relay.PeerID, c choice) float64 {
+	return float64(ladder.Mix(e.key(peer), uint64(c))>>11) / (1 << 53)
 }
 
-// drop forgets a peer that left. The other routes stay as they are, so that no
-// peer can force a new draw of them by leaving.
-func (rs *routes) drop(peer relay.PeerID) {
-	for i, pinned := range rs.relays {
-		if pinned.is(peer) {
-			rs.relays[i] = maybePeer{}
-		}
+func (e *Engine) key(id relay.PeerID) uint64 {
+	peer, _ := e.peers.get(id)
+	return e.routes.order.Key(peer)
+}
+
+// handsOn is the coin for a predecessor's hidden starts. Were it one for the whole
+// node, a node that never hands on would be known to send only its own.
+func (e *Engine) handsOn(from relay.PeerID) bool { return e.lot(from, chooseCoin) < e.cfg.HandOn }
+
+// patience is the random part of the hidden start's time-out, in units of its
+// mean. Were it drawn afresh, each node on a wallet's path would fire in turn.
+func (e *Engine) patience(r *run) float64 {
+	neighbour := r.wentTo
+	if r.cameFrom.ok {
+		neighbour = r.cameFrom
 	}
-	maps.DeleteFunc(rs.next, func(from relay.PeerID, to route) bool {
-		gone := from == peer || to.inbound.is(peer)
-		if gone {
-			rs.load[to.slot]--
-		}
-		return gone
-	})
+	return -math.Log(1 - e.lot(neighbour.id, choosePatience))
 }
 
 // refreshRoutes starts a new epoch when the last one is over. Epochs vary in
 // length, so that an observer cannot tell when one begins.
 func (e *Engine) refreshRoutes() {
-	if e.cfg.HandOn == 0 || e.now < e.routes.expires {
+	if e.now < e.routes.expires {
 		return
 	}
-	e.routes = routes{}
-	e.pinRelays()
-	e.routes.handsOn = e.cfg.Rand.Float64() < e.cfg.HandOn
-	e.routes.patience = e.cfg.Rand.ExpFloat64()
+	e.routes = routes{order: ladder.Order(e.cfg.Rand.Uint64())}
 	e.routes.expires = e.now + time.Duration(float64(e.cfg.Epoch)*(0.5+e.cfg.Rand.Float64()))
 }
 
-// pinRelays fills the slots that are empty or hold a peer that no longer
-// qualifies, such as an inbound stand-in once there is an outbound link.
+// pinRelays takes the first two peers in the node's order. Without guards or keys
+// it keeps those it has, so that no peer can force a new draw by coming or going.
 func (e *Engine) pinRelays() {
-	qualifies := func(p relay.Peer) bool { return e.eligible(p) && (p.Capable || e.cfg.BlindRelays) }
+	blind := e.cfg.BlindRelays && !e.sparse()
 	relays := &e.routes.relays
 	for i, pinned := range relays {
-		if p, up := e.peers.get(pinned.id); !pinned.ok || !up || !qualifies(p) {
-			relays[i] = e.drawOne(func(p relay.Peer) bool { return qualifies(p) && !relays[1-i].is(p.ID) })
+		qualifies := func(p relay.Peer) bool {
+			taken := relays[1-i].is(p.ID) && (i == 1 || !lasts(p))
+			return e.eligible(p) && (p.Capable || blind) && !taken
+		}
+		first, found := e.routes.order.First(e.peers.all, qualifies)
+		if p, up := e.peers.get(pinned.id); !pinned.ok || !up || !qualifies(p) || lasts(first) {
+			relays[i] = maybePeer{first.ID, found}
 		}
 	}
 }
 
-// routeOf maps a predecessor to the relay with fewer predecessors.
-func (e *Engine) routeOf(from relay.PeerID) route {
-	rs := &e.routes
-	if to, ok := rs.next[from]; ok {
+func lasts(p relay.Peer) bool { return p.Guard != 0 || p.Key != 0 }
+
+// affinity is highest for the peer that a predecessor is routed to. A peer that
+// comes or goes thus changes no route but its own.
+func (e *Engine) affinity(from relay.PeerID, to relay.PeerID) uint64 {
+	return ladder.Mix(e.key(from), e.key(to))
+}
+
+// coverFor returns the inbound peer to which a predecessor's tokens go, if any.
+func (e *Engine) coverFor(from relay.PeerID) (to maybePeer) {
+	inbound := len(e.peers.all) - e.peers.outbound
+	if float64(inbound) < e.cfg.InboundCrowd*float64(e.peers.outbound) || e.lot(from, chooseCover) >= e.cfg.InboundShare {
 		return to
 	}
-	var to route
-	if rs.load[1] < rs.load[0] || rs.load[1] == rs.load[0] && e.cfg.Rand.IntN(2) == 1 {
-		to.slot = 1
+	var best uint64
+	for _, p := range e.peers.all {
+		if !p.Outbound && p.Capable && p.ID != from {
+			if a := e.affinity(from, p.ID); a >= best {
+				to, best = some(p.ID), a
+			}
+		}
 	}
-	inbound := len(e.peers.all) - e.peers.outbound
-	crowded := float64(inbound) >= e.cfg.InboundCrowd*float64(e.peers.outbound)
-	if crowded && e.cfg.Rand.Float64() < e.cfg.InboundShare {
-		to.inbound = e.drawOne(func(p relay.Peer) bool { return !p.Outbound && p.Capable && p.ID != from })
-	}
-	if rs.next == nil {
-		rs.next = map[relay.PeerID]route{}
-	}
-	rs.next[from] = to
-	rs.load[to.slot]++
 	return to
 }
 
 // nextHop returns the peer to which r's hidden start goes on. Own and relayed
 // transactions fall back in the same way, so no choice gives the source away.
-func (e *Engine) nextHop(r *run) maybePeer {
+func (e *Engine) nextHop(r *run) (relay.Peer, bool) {
 	e.pinRelays()
-	var to route
-	if r.cameFrom.ok {
-		to = e.routeOf(r.cameFrom.id)
-	}
-	for _, hop := range [...]maybePeer{to.inbound, e.routes.relays[to.slot], e.routes.relays[1-to.slot]} {
-		if hop.ok && hop != r.cameFrom && e.wants(hop.id, r) {
-			return hop
+	var cover maybePeer
+	first, second := e.routes.relays[0], e.routes.relays[1]
+	if from := r.cameFrom; from.ok {
+		cover = e.coverFor(from.id)
+		if first.ok && second.ok && e.affinity(from.id, second.id) > e.affinity(from.id, first.id) {
+			first, second = second, first
 		}
 	}
-	return e.drawOne(func(p relay.Peer) bool { return e.usable(p, r) && !r.cameFrom.is(p.ID) })
+	for _, hop := range [...]maybePeer{cover, first, second} {
+		if p, _ := e.peers.get(hop.id); hop.ok && hop != r.cameFrom && !r.climb.Tried(p) && e.wants(p.ID, r) {
+			return p, r.climb.Left() > 0
+		}
+	}
+	return r.climb.Next(e.routes.order, e.peers.all, func(p relay.Peer) bool { return e.usable(p, r) && !r.cameFrom.is(p.ID) })
 }

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/etarelay/etarelay/internal/node/ladder"
 	"github.com/etarelay/etarelay/relay"
 )
 
@@ -12,12 +13,13 @@ import (
 type phase uint8
 
 const (
-	member   phase = iota // in the tree, waiting for the end or the flood
-	stranded              // the source, waiting for a capable peer
-	hidden                // has handed on the hidden start, waiting for the flood
-	keeping               // holds the token, waiting to send the next wave
-	watching              // has passed the token, waiting for it to finish
-	ended                 // has sent the end signal, waiting for the flood
+	member     phase = iota // in the tree, waiting for the end or the flood
+	stranded                // the source, waiting for a peer that can take it
+	handedOver              // the source, has announced it to one peer, waiting for the flood
+	hidden                  // has handed on the hidden start, waiting for the flood
+	keeping                 // holds the token, waiting to send the next wave
+	watching                // has passed the token, waiting for it to finish
+	ended                   // has sent the end signal, waiting for the flood
 )
 
 // maybePeer is a peer or none. No PeerID is reserved to mean none.
@@ -47,10 +49,25 @@ type link struct {
 
 // run is one transaction's state at one node.
 type run struct {
-	tx    relay.TxID
-	phase phase
-	own   bool
+	tx relay.TxID
+
+	// links holds only what the peer on each link knows too.
 	links []link
+
+	// giveUp is when the node floods, whatever its part.
+	giveUp time.Duration
+
+	part
+}
+
+// part is the node's role in a run. All that could tell a holder from a stranger
+// belongs here, where [Engine.startAfresh] wipes it.
+type part struct {
+	phase phase
+
+	// own is set at the source, until a peer gives it another part.
+	own   bool
+	climb ladder.Climb
 
 	// parent is the paper's predecessor. With branches it makes up N_m.
 	parent   maybePeer
@@ -78,12 +95,23 @@ func (e *Engine) newRun(tx relay.TxID) *run {
 		run
 		linkRoom   [6]link
 		branchRoom [4]relay.PeerID
-	}{run: run{tx: tx}}
+	}{run: run{tx: tx, giveUp: never}}
 	r := &block.run
 	r.links, r.branches = block.linkRoom[:0], block.branchRoom[:0]
-	e.setLimit(r)
 	e.runs.add(r)
 	return r
+}
+
+// outsideTree reports whether the node has no place in a tree. It may be the
+// source, a relay of the hidden start, or a stranger to the transaction.
+func (r *run) outsideTree() bool { return !r.parent.ok && !r.chosen }
+
+// startAfresh makes a node that is outside the tree a stranger again. What it
+// does next, and when, thus cannot show a peer that it held the transaction.
+func (e *Engine) startAfresh(r *run) {
+	r.part = part{branches: r.branches[:0]}
+	r.giveUp = min(r.giveUp, e.now+ladder.Limit(e.cfg.Trickle))
+	e.setLimit(r)
 }
 
 func (r *run) link(peer relay.PeerID) *link {

@@ -12,9 +12,9 @@ func (e *Engine) onSpread(r *run, from relay.PeerID) {
 	switch {
 	case r.phase == ended || r.phase == keeping:
 		return
-	case !r.parent.ok && !r.chosen:
-		// A source or a hidden-start holder joins like any other node.
-		r.phase, r.parent = member, some(from)
+	case r.outsideTree():
+		e.startAfresh(r)
+		r.parent = some(from)
 	case r.parent.is(from) && r.waves < e.maxWaves():
 		r.waves++
 		e.chooseBranches(r, r.parent, e.cfg.InboundBranches)

@@ -1,50 +1,41 @@
 package diffusion
 
-import "github.com/etarelay/etarelay/relay"
+import (
+	"github.com/etarelay/etarelay/internal/node/ladder"
+	"github.com/etarelay/etarelay/relay"
+)
 
-// launch sends the node's own transaction on its first hop.
-func (e *Engine) launch(r *run) {
-	if !e.hasCapablePeer(r) {
-		e.strand(r)
+// sendFirstToken is the paper's start: the source passes the token at t=1, to a
+// peer that has not had it.
+func (e *Engine) sendFirstToken(r *run) {
+	to := e.drawUntried(r)
+	if !to.ok {
+		e.handOver(r)
 		return
 	}
-	e.setLimit(r)
-	if e.cfg.HandOn > 0 {
-		e.refreshRoutes()
-		r.phase = hidden
-		e.handOn(r)
-		return
-	}
+	peer, _ := e.peers.get(to.id)
+	r.climb.Take(peer)
 	r.step = 1
-	e.passToken(r, e.drawOne(func(p relay.Peer) bool { return e.usable(p, r) }).id)
-}
-
-// strand parks the node's own transaction until a capable peer comes.
-func (e *Engine) strand(r *run) {
-	*r = run{tx: r.tx, own: true, phase: stranded, links: r.links, tokens: r.tokens, deadline: never}
-	e.setLimit(r)
-	e.report(r, relay.Stranded)
-	if !e.cfg.Hold {
-		e.setTimer(r, e.now+relay.StrandedWait)
-	}
+	e.passToken(r, to.id)
 }
 
 // onStart handles a token at t=1 under the hidden start. The source sends the
 // very same token, so its first peer cannot be sure of it.
 func (e *Engine) onStart(r *run, from relay.PeerID) {
 	// The spread before the token was no invitation to a tree.
-	if r.phase == member && r.parent.is(from) && !r.chosen {
-		r.phase, r.parent = hidden, maybePeer{}
+	if r.outsideTree() || r.phase == member && r.parent.is(from) && !r.chosen {
+		e.startAfresh(r)
+		r.phase = hidden
 	}
-	r.cameFrom = some(from)
+	r.cameFrom, r.climb = some(from), ladder.Climb{}
 
 	// A cycle shows only when a link repeats. To call any second token a cycle
 	// would let a spy test who has had the first.
 	l := r.link(from)
 	cycle := l.gaveStart
 	l.gaveStart = true
-	if cycle || !e.routes.handsOn {
-		e.beginDiffusion(r)
+	if cycle || !e.handsOn(from) {
+		e.beginDiffusion(r, r.cameFrom)
 		return
 	}
 	e.handOn(r)
@@ -52,35 +43,50 @@ func (e *Engine) onStart(r *run, from relay.PeerID) {
 
 // handOn passes the hidden start to the next hop.
 func (e *Engine) handOn(r *run) {
-	r.wentTo = e.nextHop(r)
-	if !r.wentTo.ok {
-		e.beginDiffusion(r)
+	peer, ok := e.nextHop(r)
+	if !ok {
+		e.beginDiffusion(r, r.cameFrom)
 		return
+	}
+	r.climb.Take(peer)
+	r.wentTo = some(peer.ID)
+	wait := e.startTimeout(r)
+	switch {
+	case peer.Capable:
+		e.sendToken(r, peer.ID, 1)
+	case e.cfg.Announces:
+		// An unsolicited transaction would stand out from the flood.
+		e.emit(r, relay.Announce, peer.ID, relay.Message{})
+		wait = ladder.Wait(e.cfg.Trickle)
+	default:
+		e.emit(r, relay.HandOver, peer.ID, relay.Message{})
+		// That flood starts at one node, so it takes longer than one from leaves.
+		wait += e.cfg.Trickle
 	}
 	if r.phase == hidden {
-		e.awaitStart(r)
+		e.setTimer(r, e.now+wait)
 	}
-	if peer, _ := e.peers.get(r.wentTo.id); peer.Capable {
-		e.sendToken(r, peer.ID, 1)
-		return
-	}
-	e.emit(r, relay.HandOver, r.wentTo.id, relay.Message{})
-	// That flood starts at one node, so it takes longer than one from leaves.
-	e.extend(r, r.deadline+e.cfg.Trickle)
 }
 
-// beginDiffusion makes this node the first virtual source.
-func (e *Engine) beginDiffusion(r *run) {
-	if r.own && !r.cameFrom.ok && !e.hasCapablePeer(r) {
+// beginDiffusion makes this node the first virtual source, with branches other
+// than one peer.
+func (e *Engine) beginDiffusion(r *run, except maybePeer) {
+	if r.own && !e.canLeave(r) {
 		e.strand(r)
 		return
 	}
-	// The tree grows back along the hidden start only out of a dead end.
-	e.chooseBranches(r, r.cameFrom, 0)
-	if len(r.neighbourhood()) == 0 && r.cameFrom.ok {
+	e.chooseBranches(r, except, 0)
+	switch {
+	case len(r.neighbourhood()) > 0:
+		e.holdToken(r, 1)
+	case r.cameFrom.ok:
+		// The tree grows back along the hidden start only out of a dead end.
 		r.step = 2
 		e.passToken(r, r.cameFrom.id)
-		return
+	case r.own:
+		r.chosen = false
+		e.handOver(r)
+	default:
+		e.publish(r)
 	}
-	e.holdToken(r, 1)
 }

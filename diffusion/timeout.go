@@ -5,6 +5,7 @@ import (
 	"math/rand/v2"
 	"time"
 
+	"github.com/etarelay/etarelay/internal/node/ladder"
 	"github.com/etarelay/etarelay/relay"
 )
 
@@ -20,7 +21,7 @@ const (
 	assumedLatency = 100 * time.Millisecond
 
 	// hardLimit is the longest that messages can put off a time-out, in mean
-	// time-outs since the transaction arrived.
+	// time-outs since the node took up its part.
 	hardLimit = 4
 
 	// latenciesPerStep is a lost token's deadline for each step that it has left.
@@ -118,26 +119,28 @@ func (e *Engine) setLimit(r *run) {
 }
 
 func (e *Engine) setTimer(r *run, at time.Duration) {
+	at = max(e.now, min(at, r.giveUp))
 	r.deadline = at
 	e.out = append(e.out, relay.Action{Op: relay.SetTimer, Message: relay.Message{Tx: r.tx}, At: at})
 }
 
 // extend moves the timer, but never past the hard limit.
 func (e *Engine) extend(r *run, to time.Duration) {
-	e.setTimer(r, max(e.now, min(to, r.limit)))
+	e.setTimer(r, min(to, r.limit))
 }
 
 // awaitFlood starts the time-out afresh.
 func (e *Engine) awaitFlood(r *run) { e.extend(r, e.now+e.drawTimeout()) }
 
-// awaitStart sets the time-out of a node that has handed on the hidden start.
-func (e *Engine) awaitStart(r *run) {
-	p, patience := e.pace(), e.routes.patience
+// startTimeout is the time-out of a node that has handed on the hidden start.
+func (e *Engine) startTimeout(r *run) time.Duration {
+	p, patience := e.pace(), e.patience(r)
 	if !r.own {
 		patience *= 1 - e.cfg.RelayHaste
 	}
 	deeper := float64(max(e.depth()-usualDepth, 0)) * tricklesPerStep * float64(e.cfg.Trickle)
-	e.extend(r, e.now+time.Duration(p.least+deeper+patience*p.mean))
+	// However slow the links, the later steps must have their turn.
+	return min(time.Duration(p.least+deeper+patience*p.mean), 2*ladder.Wait(e.cfg.Trickle))
 }
 
 // awaitToken sets the short deadline by which a passed token must have finished

@@ -27,6 +27,9 @@ func (e *Engine) passProbability(t int) float64 {
 }
 
 func (e *Engine) onToken(r *run, from relay.PeerID, t relay.Step) {
+	if r.outsideTree() {
+		e.startAfresh(r)
+	}
 	r.tokens++
 	switch {
 	case r.phase == ended:

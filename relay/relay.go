@@ -78,10 +78,12 @@ type Message struct {
 	Tx   TxID
 	Kind Kind
 
-	// Step is set in a token only.
+	// Step is t in a token. In an end signal on a link of version 2 it may be the
+	// receiver's level in the tree, from 1, which makes the signal the last wave.
 	Step Step
 
-	// Full is set in a spread that carries the whole transaction.
+	// Full is set if the message carries the whole transaction. Only a spread can
+	// on a link of version 1.
 	Full bool
 }
 
@@ -119,6 +121,11 @@ type Action struct {
 	Op   Op
 	Peer PeerID
 	At   time.Duration
+
+	// Prompt may be set with [Publish]. It asks the host to announce the
+	// transaction to all peers at once, not at their next trickle. A host that
+	// ignores it is only slower.
+	Prompt bool
 }
 
 // StrandedWait is how long an own transaction waits for a capable peer before
@@ -167,7 +174,7 @@ type Engine interface {
 	Submit(now time.Duration, tx TxID) []Action
 
 	// Receive handles a peer's message. The host validates a transaction
-	// before it passes on the full spread, and passes on nothing about a
+	// before it passes on a full message, and passes on nothing about a
 	// transaction that is already public.
 	Receive(now time.Duration, from PeerID, msg Message) []Action
 

@@ -74,7 +74,9 @@ func Ablations(eta int) []Protocol {
 	return []Protocol{
 		without("outbound", func(o *diffusion.Options) { o.OutboundOnly = false }),
 		without("hidden", func(o *diffusion.Options) { o.HandOn = 0 }),
-		without("epochs", func(o *diffusion.Options) { o.Epoch = 0 }),
+		without("epochs", func(o *diffusion.Options) { o.Epoch, o.Guards = 0, false }),
+		without("guards", func(o *diffusion.Options) { o.Guards = false }),
+		without("quorum", func(o *diffusion.Options) { o.TokenQuorum = 0 }),
 		without("leaves", func(o *diffusion.Options) { o.FloodLevels = 0 }),
 		without("closing", func(o *diffusion.Options) { o.ClosingWave = 0 }),
 		without("branch", func(o *diffusion.Options) { o.InboundBranches = 0 }),

@@ -3,10 +3,12 @@ package dandelion
 import (
 	"bytes"
 	"cmp"
+	"maps"
 	"math"
 	"slices"
 	"time"
 
+	"github.com/etarelay/etarelay/internal/node/ladder"
 	"github.com/etarelay/etarelay/relay"
 )
 
@@ -25,11 +27,20 @@ type Engine struct {
 	// waiting holds the deadline of each own transaction that has found no
 	// capable peer.
 	waiting map[relay.TxID]time.Duration
+
+	// handovers holds the own transactions that leave through ordinary peers, in
+	// the order that it gives.
+	handovers map[relay.TxID]*handover
+	order     ladder.Order
 }
 
 // New returns an engine with no peers.
 func New(opts Options, env relay.Env) *Engine {
-	return &Engine{opts: opts, env: env, stems: map[relay.TxID]time.Duration{}, waiting: map[relay.TxID]time.Duration{}}
+	env.Alone = env.Alone && env.Announces
+	return &Engine{
+		opts: opts, env: env,
+		stems: map[relay.TxID]time.Duration{}, waiting: map[relay.TxID]time.Duration{}, handovers: map[relay.TxID]*handover{},
+	}
 }
 
 func (e *Engine) position(id relay.PeerID) (int, bool) {
@@ -43,29 +54,43 @@ func (e *Engine) PeerUp(now time.Duration, peer relay.Peer) []relay.Action {
 	} else {
 		e.peers = slices.Insert(e.peers, i, peer)
 	}
-	var ready []relay.TxID
-	for tx := range e.waiting {
+	var actions []relay.Action
+	for _, tx := range inOrder(e.waiting) {
 		if e.anyCapable(tx) {
-			ready = append(ready, tx)
+			e.Forget(tx)
+			actions = append(actions, e.Submit(now, tx)...)
 		}
 	}
-	slices.SortFunc(ready, func(a, b relay.TxID) int { return bytes.Compare(a[:], b[:]) })
-	var actions []relay.Action
-	for _, tx := range ready {
-		delete(e.waiting, tx)
-		actions = append(actions, e.Submit(now, tx)...)
+	for _, tx := range inOrder(e.handovers) {
+		if h := e.handovers[tx]; h.stranded && e.anyWilling(tx) {
+			actions = append(actions, e.handOver(now, tx, h)...)
+		}
 	}
 	return actions
 }
 
+// inOrder avoids the map's random order, so that a seed fixes the outcome.
+func inOrder[V any](m map[relay.TxID]V) []relay.TxID {
+	if len(m) == 0 {
+		return nil
+	}
+	return slices.SortedFunc(maps.Keys(m), func(a, b relay.TxID) int { return bytes.Compare(a[:], b[:]) })
+}
+
 // PeerDown implements [relay.Engine]. A stem that the peer took with it is left
 // to the embargo, as in BIP 156.
-func (e *Engine) PeerDown(_ time.Duration, peer relay.PeerID) []relay.Action {
+func (e *Engine) PeerDown(now time.Duration, peer relay.PeerID) []relay.Action {
 	if i, known := e.position(peer); known {
 		e.peers = slices.Delete(e.peers, i, i+1)
 	}
 	delete(e.routes.next, peer)
-	return nil
+	var actions []relay.Action
+	for _, tx := range inOrder(e.handovers) {
+		if h := e.handovers[tx]; !h.stranded && h.peer == peer {
+			actions = append(actions, e.handOver(now, tx, h)...)
+		}
+	}
+	return actions
 }
 
 // Submit implements [relay.Engine]. An own transaction always takes the stem.
@@ -74,6 +99,10 @@ func (e *Engine) Submit(now time.Duration, tx relay.TxID) []relay.Action {
 		return nil
 	}
 	if !e.anyCapable(tx) {
+		if e.env.Alone {
+			e.handovers[tx] = &handover{giveUp: never}
+			return e.handOver(now, tx, e.handovers[tx])
+		}
 		e.waiting[tx] = never
 		actions := []relay.Action{action(relay.Stranded, tx)}
 		if !e.env.Hold {
@@ -109,6 +138,9 @@ func (e *Engine) Wake(now time.Duration, tx relay.TxID) []relay.Action {
 	if at, held := e.deadline(tx); !held || now < at {
 		return nil
 	}
+	if h := e.handovers[tx]; h != nil && !h.stranded {
+		return append([]relay.Action{action(relay.TimedOut, tx)}, e.handOver(now, tx, h)...)
+	}
 	if _, embargoed := e.stems[tx]; embargoed {
 		return append([]relay.Action{action(relay.TimedOut, tx)}, e.fluff(tx)...)
 	}
@@ -119,12 +151,16 @@ func (e *Engine) Wake(now time.Duration, tx relay.TxID) []relay.Action {
 func (e *Engine) Forget(tx relay.TxID) {
 	delete(e.stems, tx)
 	delete(e.waiting, tx)
+	delete(e.handovers, tx)
 }
 
 // Pending implements [relay.Engine].
-func (e *Engine) Pending() int { return len(e.stems) + len(e.waiting) }
+func (e *Engine) Pending() int { return len(e.stems) + len(e.waiting) + len(e.handovers) }
 
 func (e *Engine) deadline(tx relay.TxID) (time.Duration, bool) {
+	if h := e.handovers[tx]; h != nil {
+		return h.deadline, true
+	}
 	at, held := e.stems[tx]
 	if !held {
 		at, held = e.waiting[tx]
@@ -157,7 +193,11 @@ func (e *Engine) stem(now time.Duration, tx relay.TxID, to relay.PeerID, own boo
 		e.stems[tx] = never
 		return []relay.Action{hop}
 	}
-	e.stems[tx] = now + e.opts.Embargo(e.env.Rand, e.env.Trickle, e.peers, own)
+	embargo := e.opts.Embargo(e.env.Rand, e.env.Trickle, e.peers, own)
+	if own && e.env.Alone {
+		embargo = min(embargo, ladder.Limit(e.env.Trickle))
+	}
+	e.stems[tx] = now + embargo
 	return []relay.Action{hop, timer(tx, e.stems[tx])}
 }
 

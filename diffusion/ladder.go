@@ -1,0 +1,83 @@
+package diffusion
+
+import (
+	"slices"
+
+	"github.com/etarelay/etarelay/internal/node/ladder"
+	"github.com/etarelay/etarelay/relay"
+)
+
+// launch takes an own transaction's next step, by the best way that is open.
+func (e *Engine) launch(r *run) {
+	if !e.canLeave(r) {
+		e.strand(r)
+		return
+	}
+	e.refreshRoutes()
+	r.giveUp = min(r.giveUp, e.now+ladder.Limit(e.cfg.Trickle))
+	e.setLimit(r)
+	switch {
+	case r.climb.Left() == 0:
+		e.publish(r)
+	case e.sparse() || !e.hasCapablePeer(r):
+		e.handOver(r)
+	case e.cfg.HandOn > 0:
+		r.phase = hidden
+		e.handOn(r)
+	default:
+		e.sendFirstToken(r)
+	}
+}
+
+// canLeave reports whether any peer could take an own transaction.
+func (e *Engine) canLeave(r *run) bool {
+	return e.hasCapablePeer(r) || slices.ContainsFunc(e.peers.all, func(p relay.Peer) bool { return e.takesHandover(p, r) })
+}
+
+// sparse reports whether so few peers are capable that hidden starts are rare
+// here, and a token would mark its sender.
+func (e *Engine) sparse() bool {
+	if !e.cfg.Alone {
+		return false
+	}
+	var all, capable float64
+	for _, p := range e.peers.all {
+		if e.eligible(p) {
+			if all++; p.Capable {
+				capable++
+			}
+		}
+	}
+	return capable < e.cfg.TokenQuorum*all
+}
+
+func (e *Engine) takesHandover(p relay.Peer, r *run) bool {
+	return e.cfg.Alone && (p.Outbound || e.peers.outbound == 0) && e.wants(p.ID, r)
+}
+
+// handOver announces an own transaction to the next peer in order, as if the flood
+// had brought it. With no peer or step left, the node floods it.
+func (e *Engine) handOver(r *run) {
+	peer, ok := r.climb.Next(e.order, e.peers.all, func(p relay.Peer) bool { return e.takesHandover(p, r) })
+	if !ok {
+		e.publish(r)
+		return
+	}
+	r.climb.Take(peer)
+	r.phase, r.parent, r.wentTo = handedOver, maybePeer{}, some(peer.ID)
+	e.emit(r, relay.Announce, peer.ID, relay.Message{})
+	e.setTimer(r, e.now+ladder.Wait(e.cfg.Trickle))
+}
+
+// strand parks an own transaction until a peer comes that can take it. The steps
+// that it has taken still count, or a peer that keeps reconnecting would hold it
+// for ever. Only Hold lifts that bound.
+func (e *Engine) strand(r *run) {
+	r.part = part{phase: stranded, own: true, climb: r.climb, deadline: never}
+	e.report(r, relay.Stranded)
+	if e.cfg.Hold {
+		r.climb, r.giveUp = ladder.Climb{}, never
+	} else {
+		e.setTimer(r, e.now+relay.StrandedWait)
+	}
+}

@@ -1,0 +1,68 @@
+package diffusion_test
+
+import (
+	"math/rand/v2"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/etarelay/etarelay/diffusion"
+	"github.com/etarelay/etarelay/estimator"
+	"github.com/etarelay/etarelay/relay"
+)
+
+// guarded returns an engine as btcd hosts it, whose outbound peers 5, 2 and 7 are
+// its guards. The first stock of its outbound peers are not capable.
+func guarded(seed uint64, stock relay.PeerID) *diffusion.Engine {
+	e := newNetwork(1, diffusion.Default(), relay.Env{Announces: true, Alone: true}, must(estimator.New(1000, 8)), seed).engines[0]
+	for id := range relay.PeerID(30) {
+		e.PeerUp(0, guardedPeer(id, id >= stock))
+	}
+	return e
+}
+
+func guardedPeer(id relay.PeerID, capable bool) relay.Peer {
+	return relay.Peer{
+		ID: id, Outbound: id < 8, Capable: capable, Latency: latency,
+		Guard: map[relay.PeerID]uint8{5: 1, 2: 2, 7: 3}[id], Key: rand.NewPCG(1, uint64(id)).Uint64(),
+	}
+}
+
+func TestOwnTransactionsTakeTheFirstGuardThatIsUp(t *testing.T) {
+	e := guarded(1, 0)
+	hop := func(hour byte) relay.PeerID {
+		return sends(e.Submit(time.Duration(hour)*time.Hour, relay.TxID{hour}))[0].Peer
+	}
+	require.EqualValues(t, 5, hop(0))
+	require.EqualValues(t, 5, hop(1))
+	e.Forget(relay.TxID{0})
+	e.Forget(relay.TxID{1})
+	e.PeerDown(time.Hour, 5)
+	require.EqualValues(t, 2, hop(2))
+	e.PeerUp(2*time.Hour, guardedPeer(5, true))
+	require.EqualValues(t, 5, hop(3))
+}
+
+func TestRelayedRoutesOutlastARestartAndShareTheGuard(t *testing.T) {
+	routes := func(seed uint64) (next []relay.PeerID) {
+		e := guarded(seed, 0)
+		for from := relay.PeerID(8); from < 30; from++ {
+			if out := start(e, time.Duration(seed)*time.Hour, from, relay.TxID{byte(from)}); out[len(out)-1].Step == 1 {
+				next = append(next, out[0].Peer)
+			} else {
+				next = append(next, -1)
+			}
+		}
+		return next
+	}
+	require.Equal(t, routes(1), routes(2))
+	require.Subset(t, []relay.PeerID{5, 2, -1}, routes(1))
+	require.Subset(t, routes(1), []relay.PeerID{5, 2})
+}
+
+func TestAmongStockPeersOwnTransactionsAreAnnounced(t *testing.T) {
+	require.Equal(t, relay.Send, guarded(1, 1).Submit(0, theTx)[0].Op)
+	first := guarded(1, 2).Submit(0, theTx)[0]
+	require.Equal(t, relay.Action{Op: relay.Announce, Peer: 5, Message: relay.Message{Tx: theTx}}, first)
+}
