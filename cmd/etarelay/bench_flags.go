@@ -47,12 +47,13 @@ func (f *benchFlags) register(cmd *cobra.Command) {
 	set.BoolVar(&s.Undirected, "undirected", false, "give the file's links random directions")
 	set.Float64SliceVar(&f.spies, "spies", []float64{s.Spies}, "share of nodes that are spies, or a `list` for a sweep")
 	set.Lookup("spies").DefValue = fmt.Sprint(s.Spies)
-	set.StringSliceVar(&f.attacks, "attack", []string{string(s.Attack)}, "passive, supernode or blackhole, or a `list`")
+	set.StringSliceVar(&f.attacks, "attack", []string{string(s.Attack)}, "passive, supernode or blackhole; + joins attacks, and commas make a `list`")
 	set.IntVar(&s.SpyLinks, "spy-links", s.SpyLinks, "links that spies open to each node in the supernode attack")
 	set.Float64Var(&s.Adoption, "adoption", s.Adoption, "share of honest nodes that run the protocol")
 	set.Float64Var(&s.Unreachable, "unreachable", s.Unreachable, "share of nodes that accept no inbound link")
 	set.StringVar(&f.latency, "latency", string(s.Latency), "lognormal or regions")
 	set.DurationVar(&s.Trickle, "trickle", s.Trickle, "btcd's --trickleinterval")
+	set.Float64Var(&s.Rate, "rate", 0, "the network's transactions a second, which share inv headers (default each alone)")
 	set.IntVar(&f.eta, "eta", diffusion.Default().Eta, "η, the branches of a tree node")
 	set.IntVar(&s.AssumedNodes, "assume-nodes", 0, "the nodes' estimate of n (default the true n)")
 	set.IntVar(&s.Txs, "txs", s.Txs, fmt.Sprintf("transactions to score; %d with --live", liveTxs))
@@ -105,9 +106,14 @@ func (f *benchFlags) plan(cmd *cobra.Command) (*benchPlan, error) {
 	if len(f.attacks) == 0 || len(f.spies) == 0 || len(f.spies) > maxSpyShares {
 		return nil, usagef("give at least one --attack, and from 1 to %d values of --spies", maxSpyShares)
 	}
-	for _, attack := range distinct(f.attacks) {
+	attacks := make([]world.Attack, len(f.attacks))
+	for i, text := range f.attacks {
+		if attacks[i], err = world.ParseAttack(text); err != nil {
+			return nil, usageError{err}
+		}
+	}
+	for _, s.Attack = range distinct(attacks) {
 		for _, s.Spies = range distinct(f.spies) {
-			s.Attack = world.Attack(strings.TrimSpace(attack))
 			if err = s.Validate(); err == nil && f.live {
 				err = live.Validate(s, names)
 			}

@@ -26,11 +26,11 @@ func TestFirstSpyCountsATokenWithItsSpread(t *testing.T) {
 	inv := world.Sighting{At: 2 * time.Second}
 	for gap, want := range map[time.Duration]Group{0: {Kind: relay.Token, Step: 1}, time.Second / 2: {Kind: relay.Spread}} {
 		token := world.Sighting{At: spread.At + gap, Arc: 4, Kind: relay.Token, Step: 1}
-		if sender, group := FirstSpy(w, []world.Sighting{inv, spread, token}); sender != 2 || group != want {
+		if sender, group := FirstSpy(w, time.Second, []world.Sighting{inv, spread, token}); sender != 2 || group != want {
 			t.Errorf("with a token %v later: node %d, %+v", gap, sender, group)
 		}
 	}
-	if sender, _ := FirstSpy(w, nil); sender != Nobody {
+	if sender, _ := FirstSpy(w, time.Second, nil); sender != Nobody {
 		t.Errorf("with no sighting: node %d", sender)
 	}
 }

@@ -21,15 +21,20 @@ type Group struct {
 	Kind relay.Kind
 	Step relay.Step
 
-	// Upstream is set for a private message from a node that the spy dialled.
+	// Upstream is set if the spy dialled the sender.
 	Upstream bool
+
+	// Early is set for an inv that its sender followed with another more than a
+	// trickle later. A node that floods is through all its links by then, so this
+	// one was still keeping the transaction from the rest.
+	Early bool
 
 	Unreachable bool
 }
 
 // FirstSpy returns the sender of the earliest sighting, and that sighting's
 // group. A token counts with the spread just before it.
-func FirstSpy(w *world.World, sightings []world.Sighting) (graph.Node, Group) {
+func FirstSpy(w *world.World, trickle time.Duration, sightings []world.Sighting) (graph.Node, Group) {
 	if len(sightings) == 0 {
 		return Nobody, Group{}
 	}
@@ -41,10 +46,15 @@ func FirstSpy(w *world.World, sightings []world.Sighting) (graph.Node, Group) {
 	}
 	s := withToken(sightings, first)
 	sender := w.From(s.Arc)
-	return sender, Group{
-		Kind: s.Kind, Step: s.Step,
-		Upstream: s.Kind != world.Inv && !w.Arcs[s.Arc].Outbound, Unreachable: w.Roles[sender].Unreachable,
+	g := Group{Kind: s.Kind, Step: s.Step, Upstream: !w.Arcs[s.Arc].Outbound, Unreachable: w.Roles[sender].Unreachable}
+	if s.Kind == world.Inv {
+		from, to := w.Span(sender)
+		due := s.At - w.Arcs[s.Arc].Latency() + trickle + max(trickle/50, together)
+		g.Early = slices.ContainsFunc(sightings, func(later world.Sighting) bool {
+			return later.Arc >= from && later.Arc < to && later.Kind == world.Inv && later.At-w.Arcs[later.Arc].Latency() > due
+		})
 	}
+	return sender, g
 }
 
 // together is how close two messages are if one event sent them both. It allows
@@ -71,6 +81,9 @@ type class uint8
 
 const (
 	classInv class = iota
+	classInvDownstream
+	classInvEarly
+	classUnasked
 	classStart
 	classStartUpstream
 	classSpread
@@ -81,14 +94,21 @@ const (
 	classes
 )
 
-func classOf(kind relay.Kind, step relay.Step, upstream bool) class {
+// announced reports whether the class is one of invs.
+func (c class) announced() bool { return c <= classInvEarly }
+
+func classOf(g Group) class {
 	var up class
-	if upstream {
+	if g.Upstream {
 		up = 1
 	}
-	switch {
+	switch kind, step := g.Kind, g.Step; {
+	case g.Early:
+		return classInvEarly
 	case kind == world.Inv:
-		return classInv
+		return classInvDownstream - up
+	case kind == world.Unasked:
+		return classUnasked
 	case kind == relay.Spread:
 		return classSpread + up
 	case kind == relay.End:
@@ -145,12 +165,12 @@ const contexts = 2 * int(classes)
 // digest reports whether there was anything to see. Spies know their own links'
 // latencies, so it orders sightings by when they were sent.
 func (ev *evidence) digest(w *world.World, trickle time.Duration, sightings []world.Sighting) bool {
-	sender, group := FirstSpy(w, sightings)
+	sender, group := FirstSpy(w, trickle, sightings)
 	if sender == Nobody {
 		return false
 	}
 	ev.split(w, sightings)
-	first := anchor{sender: sender, class: classOf(group.Kind, group.Step, group.Upstream)}
+	first := anchor{sender: sender, class: classOf(group)}
 	ev.anchors = append(ev.anchors[:0], first)
 	ev.context = 2 * int(first.class)
 
@@ -168,7 +188,7 @@ func (ev *evidence) digest(w *world.World, trickle time.Duration, sightings []wo
 		}
 		last = s.At
 		s = withToken(ev.private, i)
-		a := anchor{sender: w.From(s.Arc), class: classOf(s.Kind, s.Step, !w.Arcs[s.Arc].Outbound), rank: rank}
+		a := anchor{sender: w.From(s.Arc), class: classOf(Group{Kind: s.Kind, Step: s.Step, Upstream: !w.Arcs[s.Arc].Outbound}), rank: rank}
 		known := func(b anchor) bool { return b.sender == a.sender && b.class == a.class }
 		if !slices.ContainsFunc(ev.anchors[1:], known) && (s.Full || s.Kind != relay.Spread) {
 			ev.anchors = append(ev.anchors, a)
@@ -179,6 +199,9 @@ func (ev *evidence) digest(w *world.World, trickle time.Duration, sightings []wo
 	}
 	if len(ev.private) > 0 && len(ev.private) <= 2 && len(ev.flood) > 0 && ev.firstInv-last > 2*silence {
 		ev.silence = cmp.Or(ev.silence, ev.firstInv-last)
+	}
+	if first.class.announced() && len(ev.flood) > 1 && ev.flood[1].sent-ev.firstInv > 3*silence {
+		ev.silence = cmp.Or(ev.silence, ev.flood[1].sent-ev.firstInv)
 	}
 	if ev.silence > 0 {
 		ev.context++

@@ -111,8 +111,8 @@ func (o *Observer) markAnchors() {
 				o.marks[a.To].down |= bit
 			default:
 				o.marks[a.To].up |= bit
-				if anchor.class != classInv && anchor.rank < 3 || i == 0 {
-					o.markTwoUp(a.To, bit, anchor.class != classInv && anchor.rank < 2)
+				if !anchor.class.announced() && anchor.rank < 3 || i == 0 {
+					o.markTwoUp(a.To, bit, !anchor.class.announced() && anchor.rank < 2)
 				}
 			}
 			if anchor.rank < 6 {

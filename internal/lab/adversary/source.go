@@ -28,6 +28,8 @@ var (
 	sourceIn      = sourceLayout.block(2*int(classes), len(degreeBounds)+1)
 	sourceSilence = sourceLayout.block(len(silenceBounds)+1, 4)
 	sourceStock   = sourceLayout.block(1, 1)
+	sourceLead    = sourceLayout.block(int(classInvEarly)+1, len(firstInvBounds)+1)
+	sourceLag     = sourceLayout.block(len(linkBounds)+1, len(lastInvBounds)+1)
 )
 
 // Suspect is a node with the probability that it is the source.
@@ -101,8 +103,16 @@ func (o *Observer) listSources(originProbs []float64) choice {
 		if o.ev.silence > 0 {
 			c.add(sourceSilence.at(bucket(float64(o.ev.silence)/float64(o.trickle), silenceBounds), standing(v == first, m)))
 		}
-		// Only a private message shows that the source runs the protocol.
-		if len(o.ev.private) > 0 && !o.world.Roles[v].Capable {
+		if ev := &o.ev; v == first && ev.anchors[0].class.announced() && len(ev.flood) > 1 {
+			// A node that announces on one link alone is far ahead of the next announcer,
+			// and late on its other links.
+			invs := ev.invs[v]
+			c.add(sourceLead.at(int(ev.anchors[0].class), bucket(float64(ev.flood[1].sent-ev.firstInv)/float64(o.trickle), firstInvBounds)),
+				sourceLag.at(bucket(float64(invs.count), linkBounds), bucket(float64(invs.last-invs.first)/float64(o.trickle), lastInvBounds)))
+		}
+		// Only a private message, or an early inv, shows that the source runs the
+		// protocol.
+		if (len(o.ev.private) > 0 || o.ev.anchors[0].class == classInvEarly) && !o.world.Roles[v].Capable {
 			c.add(sourceStock.at(0, 0))
 		}
 		c.close(v)

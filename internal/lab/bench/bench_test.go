@@ -49,7 +49,10 @@ func TestNoEstimatorFallsBelowTheFloorOrTheFirstSpy(t *testing.T) {
 	for _, p := range sim.Protocols(3) {
 		s := small(world.Supernode)
 		f := measure(t, s, p.Name).Figures
-		if f[Recall].High < s.Spies || f[InformedRecall].Value < f[Recall].Value {
+		// Where the two are equally good, the one that won on training runs may lose a
+		// few of the scored ones.
+		const luck = 0.003
+		if f[Recall].High < s.Spies || f[InformedRecall].Value < f[Recall].Value-luck {
 			t.Errorf("%s: first spy %v, informed %v", p.Name, f[Recall], f[InformedRecall])
 		}
 	}

@@ -20,6 +20,7 @@ const (
 	MaxBatch   = 10_000
 	minTrickle = 10 * time.Millisecond
 	maxTrickle = time.Minute
+	maxRate    = 1000
 )
 
 const (
@@ -38,6 +39,9 @@ type Scenario struct {
 	Txs, Batch int
 
 	Trickle time.Duration
+
+	// Rate is the network's transactions a second. At zero each one runs alone.
+	Rate float64
 
 	// AssumedNodes is the nodes' estimate of n. Zero means the true one.
 	AssumedNodes int
@@ -65,6 +69,8 @@ func (s Scenario) Validate() error {
 		return fmt.Errorf("--batch must be from 1 to %d, not %d", MaxBatch, s.Batch)
 	case s.Trickle < minTrickle || s.Trickle > maxTrickle:
 		return fmt.Errorf("--trickle must be from %v to %v, not %v", minTrickle, maxTrickle, s.Trickle)
+	case !(s.Rate >= 0 && s.Rate <= maxRate):
+		return fmt.Errorf("--rate must be from 0 to %d, not %v", maxRate, s.Rate)
 	case s.AssumedNodes != 0 && (s.AssumedNodes < 2 || s.AssumedNodes > estimator.MaxNodes):
 		return fmt.Errorf("--assume-nodes must be from 2 to %d, not %d", int(estimator.MaxNodes), s.AssumedNodes)
 	}
@@ -136,5 +142,5 @@ func (s Scenario) Work() int { return 2*s.trainingTxs() + s.ScoredTxs() }
 
 func (s Scenario) simConfig(p sim.Protocol) (sim.Config, error) {
 	model, err := s.Model()
-	return sim.Config{Protocol: p, Trickle: s.Trickle, Model: model}, cmp.Or(err, p.Validate())
+	return sim.Config{Protocol: p, Trickle: s.Trickle, Model: model, Rate: s.Rate}, cmp.Or(err, p.Validate())
 }

@@ -47,7 +47,7 @@ func (r *Run) score(b Batch, traces traceSeq) batchScore {
 	var verdicts []adversary.Verdict
 	blamed := map[graph.Node]int{}
 	for t := range traces {
-		first, group := adversary.FirstSpy(b.World, t.Sightings)
+		first, group := adversary.FirstSpy(b.World, r.scenario.Trickle, t.Sightings)
 		verdict := r.informed.Judge(observer, t.Sightings)
 		firsts, verdicts = append(firsts, first), append(verdicts, verdict)
 		if len(firsts) > b.Singles {

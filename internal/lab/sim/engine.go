@@ -52,7 +52,7 @@ func (p Protocol) Validate() error {
 // setup is that of a node with default flags.
 func (c Config) setup(random rand.Source) Setup {
 	return Setup{
-		Env:   relay.Env{Rand: rand.New(random), Trickle: c.Trickle},
-		Epoch: epochLength, Model: func() *estimator.Model { return c.Model },
+		Env:   relay.Env{Rand: rand.New(random), Trickle: c.Trickle, Announces: true, Alone: true},
+		Epoch: c.epochLength(), Model: func() *estimator.Model { return c.Model },
 	}
 }

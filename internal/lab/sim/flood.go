@@ -1,18 +1,11 @@
 package sim
 
 import (
+	"slices"
 	"time"
-
-	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/etarelay/etarelay/internal/lab/graph"
 	"github.com/etarelay/etarelay/internal/lab/world"
-)
-
-// Sizes on the wire. An inv or getdata names one transaction.
-const (
-	invBytes = wire.MessageHeaderSize + 1 + 36
-	txBytes  = wire.MessageHeaderSize + TxSize
 )
 
 // Bitcoin Core's timers.
@@ -24,6 +17,7 @@ const (
 
 // floodState is the flood's timers.
 type floodState struct {
+	world   *world.World
 	trickle micros
 
 	// phase is where each arc's ticker stands at time zero under btcd's rules, and
@@ -36,11 +30,14 @@ type floodState struct {
 
 	// announced is when each arc's inv is due under Core's rules.
 	announced []micros
+
+	// early holds the arcs on which a node announced while it was private.
+	early []world.ArcID
 }
 
 func (s *Sim) loadFlood() {
 	f, arcs := &s.flood, len(s.world.Arcs)
-	f.trickle = micros(s.cfg.Trickle / time.Microsecond)
+	f.world, f.trickle = s.world, micros(s.cfg.Trickle/time.Microsecond)
 	f.phase, f.spied = resize(f.phase, arcs), resize(f.spied, arcs)
 	for a := range f.phase {
 		f.phase[a] = s.rng.Int32N(int32(f.trickle))
@@ -49,9 +46,12 @@ func (s *Sim) loadFlood() {
 	if s.cfg.Protocol.core {
 		f.announced = resize(f.announced, arcs)
 	}
+	s.setRate()
 }
 
-func (s *Sim) resetFlood() { s.flood.offset = micros(s.rng.Int64N(int64(s.flood.trickle))) }
+func (s *Sim) resetFlood() {
+	s.flood.offset, s.flood.early = micros(s.rng.Int64N(int64(s.flood.trickle))), s.flood.early[:0]
+}
 
 // publish puts the transaction into a node's mempool and announces it.
 func (s *Sim) publish(now micros, v graph.Node) {
@@ -61,7 +61,8 @@ func (s *Sim) publish(now micros, v graph.Node) {
 	s.markOrigin(v)
 	s.hold(v)
 	if s.request[v] <= now {
-		s.charge(2, invBytes+txBytes)
+		s.bill.getdatas++
+		s.bill.add(txBytes)
 	}
 	s.nodes[v].public, s.request[v] = true, settled
 	if s.world.Connected(v, s.trace.Source) {
@@ -85,15 +86,13 @@ func (s *Sim) announceAsBtcd(now micros, v graph.Node) {
 	f := &s.flood
 	turn := (now + f.offset) % f.trickle
 	first, end := s.world.Span(v)
-	sent := 0
+	sent, early := 0, s.nodes[v].early
 	for id := first; id < end; id++ {
 		arc := &s.world.Arcs[id]
-		if arc.Tap && arc.Outbound {
+		if arc.Tap && arc.Outbound || early && slices.Contains(f.early, id) {
 			continue
 		}
-		wait := micros(f.phase[id]) - turn
-		wait += f.trickle & (wait >> 63)
-		arrival := now + wait + micros(arc.Micros)
+		arrival := now + f.wait(id, turn) + micros(arc.Micros)
 		sent++
 		if f.spied[id] {
 			s.sight(arrival, world.Sighting{Arc: id})
@@ -102,7 +101,31 @@ func (s *Sim) announceAsBtcd(now micros, v graph.Node) {
 			s.offer(arrival, arc)
 		}
 	}
-	s.charge(sent, sent*invBytes)
+	s.bill.invs += sent
+}
+
+// wait returns the time to an arc's next tick, from a turn of the trickle.
+func (f *floodState) wait(id world.ArcID, turn micros) micros {
+	wait := micros(f.phase[id]) - turn
+	return wait + f.trickle&(wait>>63)
+}
+
+// announceEarly sends a private node's inv on one link. As in btcd, that link
+// never carries it again.
+func (s *Sim) announceEarly(now micros, v graph.Node, id world.ArcID) {
+	f, arc := &s.flood, &s.world.Arcs[id]
+	if slices.Contains(f.early, id) {
+		return
+	}
+	f.early, s.nodes[v].early = append(f.early, id), true
+	s.bill.invs++
+	arrival := now + f.wait(id, (now+f.offset)%f.trickle) + micros(arc.Micros)
+	if f.spied[id] {
+		s.sight(arrival, world.Sighting{Arc: id})
+	}
+	if arrival < s.request[arc.To] && !s.swallows(arc.To) {
+		s.offer(arrival, arc)
+	}
 }
 
 // announceAsCore gives each outbound peer a Poisson timer and all inbound peers
@@ -124,7 +147,7 @@ func (s *Sim) announceAsCore(now micros, v graph.Node) {
 		f.announced[id] = due
 		// Of a link's two announcements, the later is sent only if they cross.
 		if gap := due - f.announced[arc.Back]; arc.Tap || !s.nodes[arc.To].public || max(gap, -gap) < latency {
-			s.charge(1, invBytes)
+			s.bill.invs++
 		}
 		// Spies keep quiet towards honest nodes for as long as it suits them.
 		if f.spied[id] {

@@ -1,75 +1,36 @@
 package sim
 
 import (
-	"math/rand/v2"
 	"time"
 
-	"github.com/btcsuite/btcd/wire/v2"
-
-	"github.com/etarelay/etarelay/btcplugin/etawire"
 	"github.com/etarelay/etarelay/internal/lab/graph"
 	"github.com/etarelay/etarelay/internal/lab/world"
 	"github.com/etarelay/etarelay/relay"
 )
 
-// TxSize is the size of every simulated transaction.
-const TxSize = 250
-
-// Sizes on the wire, with the v1 header.
-var (
-	fullSpreadBytes = frameBytes(relay.Message{Kind: relay.Spread, Full: true})
-	privateBytes    = [...]int{
-		relay.Spread: frameBytes(relay.Message{Kind: relay.Spread}),
-		relay.Token:  frameBytes(relay.Message{Kind: relay.Token}),
-		relay.End:    frameBytes(relay.Message{Kind: relay.End}),
-	}
-)
-
-func frameBytes(m relay.Message) int {
-	return wire.MessageHeaderSize + len(etawire.RelayFrame(m, make([]byte, TxSize)).Payload)
-}
-
-// engage returns a node's engine. Engines are made when first needed, since in a
-// large network most nodes only flood. A peer's ID is that of the arc to it.
-func (s *Sim) engage(v graph.Node) relay.Engine {
-	if s.engines[v] == nil {
-		// Every protocol gets the same seed at a node, and so the same luck with
-		// its first relay. That takes noise out of the differences between them.
-		engine, err := s.cfg.Protocol.New(s.cfg.setup(rand.NewPCG(s.seed, uint64(v))))
-		if err != nil {
-			panic("sim: a protocol was not validated: " + err.Error())
-		}
-		s.engines[v] = engine
-		for id, end := s.world.Span(v); id < end; id++ {
-			a := &s.world.Arcs[id]
-			s.engines[v].PeerUp(s.start, relay.Peer{
-				ID: relay.PeerID(id), Outbound: a.Outbound, Capable: s.world.Roles[a.To].Capable, Latency: a.Latency(),
-			})
-		}
-	}
-	if !s.nodes[v].engaged {
-		s.nodes[v].engaged = true
-		s.engaged = append(s.engaged, v)
-	}
-	return s.engines[v]
+// parcel is a private message on its way.
+type parcel struct {
+	msg relay.Message
+	arc world.ArcID
 }
 
 // deliver hands a private message to its receiver.
-func (s *Sim) deliver(e event) {
-	id := world.ArcID(e.ref)
-	arc := &s.world.Arcs[id]
-	if s.flood.spied[id] {
-		s.sight(e.at(), world.Sighting{Arc: id, Kind: e.msg.kind(), Step: e.msg.step(), Full: e.msg.full()})
+func (s *Sim) deliver(now micros, p parcel) {
+	arc := &s.world.Arcs[p.arc]
+	if s.flood.spied[p.arc] {
+		s.sight(now, world.Sighting{Arc: p.arc, Kind: p.msg.Kind, Step: p.msg.Step, Full: p.msg.Full})
 	}
-	if e.msg.full() {
+	if p.msg.Full {
 		s.hold(arc.To)
 	}
-	if s.nodes[arc.To].public || s.world.BlackHole && s.world.Roles[arc.To].Spy {
+	if s.nodes[arc.To].public || s.swallows(arc.To) || !s.world.Roles[arc.To].Capable {
 		return
 	}
-	msg := relay.Message{Tx: s.tx, Kind: e.msg.kind(), Step: e.msg.step(), Full: e.msg.full()}
-	s.carryOut(e.at(), arc.To, s.engage(arc.To).Receive(s.clock(e.at()), relay.PeerID(arc.Back), msg))
+	s.carryOut(now, arc.To, s.engage(arc.To).Receive(s.clock(now), relay.PeerID(s.world.Link(arc.Back)), p.msg))
 }
+
+// swallows reports whether a node drops whatever is not yet public.
+func (s *Sim) swallows(v graph.Node) bool { return s.world.BlackHole && s.world.Roles[v].Spy }
 
 // carryOut does what a node's engine asks.
 func (s *Sim) carryOut(now micros, v graph.Node, actions []relay.Action) {
@@ -83,11 +44,11 @@ func (s *Sim) carryOut(now micros, v graph.Node, actions []relay.Action) {
 			if a.Peer != firstPeer || a.Step > 1 {
 				s.markOrigin(v)
 			}
-			s.send(now, a)
+			s.send(now, s.arcTo(a.Peer), a.Message)
 		case relay.HandOver:
-			arc := &s.world.Arcs[a.Peer]
-			s.charge(1, txBytes)
-			s.queue.push(now+micros(arc.Micros), event{kind: txArrives, ref: int32(arc.To)})
+			s.handOver(now, s.arcTo(a.Peer))
+		case relay.Announce:
+			s.announceEarly(now, v, s.arcTo(a.Peer))
 		case relay.SetTimer:
 			s.setTimer(now, v, micros((a.At-s.start+time.Microsecond-1)/time.Microsecond))
 		case relay.Publish:
@@ -99,14 +60,24 @@ func (s *Sim) carryOut(now micros, v graph.Node, actions []relay.Action) {
 	}
 }
 
-func (s *Sim) send(now micros, a *relay.Action) {
-	if a.Full {
-		s.charge(1, fullSpreadBytes)
-	} else {
-		s.charge(1, privateBytes[a.Kind])
+func (s *Sim) arcTo(peer relay.PeerID) world.ArcID { return s.world.Arc(world.LinkID(peer)) }
+
+func (s *Sim) send(now micros, id world.ArcID, msg relay.Message) {
+	s.bill.add(s.tariff.size(msg))
+	s.queue.push(now+micros(s.world.Arcs[id].Micros), event{kind: privateArrives, ref: int32(len(s.sent))})
+	s.sent = append(s.sent, parcel{msg, id})
+}
+
+func (s *Sim) handOver(now micros, id world.ArcID) {
+	arc := &s.world.Arcs[id]
+	arrival := now + micros(arc.Micros)
+	s.bill.add(txBytes)
+	if s.flood.spied[id] {
+		s.sight(arrival, world.Sighting{Arc: id, Kind: world.Unasked, Full: true})
 	}
-	s.queue.push(now+micros(s.world.Arcs[a.Peer].Micros),
-		event{kind: privateArrives, ref: int32(a.Peer), msg: pack(&a.Message)})
+	if !s.swallows(arc.To) {
+		s.queue.push(arrival, event{kind: txArrives, ref: int32(arc.To)})
+	}
 }
 
 // setTimer parks a distant timer outside the queue, since the flood nearly always

@@ -1,14 +1,12 @@
 package sim
 
-import "github.com/etarelay/etarelay/relay"
-
 // micros is simulated time since a transaction's submission.
 type micros int64
 
 type eventKind uint8
 
 const (
-	privateArrives eventKind = iota // ref is an arc
+	privateArrives eventKind = iota // ref is a place in Sim.sent
 	replyArrives                    // ref is a node that may have sent getdata
 	txArrives                       // ref is a node that was handed the transaction
 	timerFires                      // ref is a node
@@ -21,23 +19,7 @@ type event struct {
 	key  uint64
 	ref  int32
 	kind eventKind
-	msg  packed
 }
-
-// packed is a private message without its transaction.
-type packed uint16
-
-func pack(m *relay.Message) packed {
-	p := packed(m.Step)<<8 | packed(m.Kind)<<1
-	if m.Full {
-		p |= 1
-	}
-	return p
-}
-
-func (p packed) kind() relay.Kind { return relay.Kind(uint8(p) >> 1) }
-func (p packed) step() relay.Step { return relay.Step(p >> 8) }
-func (p packed) full() bool       { return p&1 != 0 }
 
 const (
 	orderBits = 27

@@ -3,6 +3,8 @@
 package sim
 
 import (
+	"cmp"
+	"encoding/binary"
 	"math"
 	"math/rand/v2"
 	"time"
@@ -20,6 +22,18 @@ type Config struct {
 
 	// Model is every node's picture of the network.
 	Model *estimator.Model
+
+	// Rate is the network's transactions a second. It decides only how many share
+	// the header of an inv or a getdata. At zero each has its own.
+	Rate float64
+
+	// EpochTxs is the most transactions that will run in one epoch. Zero stands for
+	// 100,000, which leaves the clock room for a few epochs only.
+	EpochTxs int
+}
+
+func (c Config) epochLength() time.Duration {
+	return 4 * txSpacing * time.Duration(cmp.Or(c.EpochTxs, 100_000))
 }
 
 const (
@@ -29,10 +43,8 @@ const (
 	settled micros = -1
 
 	// txSpacing separates transactions on the engines' clock. They run one at a
-	// time, and each is over long before the next.
-	txSpacing = time.Hour
-
-	epochLength = 5 * 365 * 24 * time.Hour
+	// time, and each is over before the next.
+	txSpacing = 10 * time.Minute
 )
 
 // node is the part of a node's state that starts afresh with each transaction.
@@ -42,6 +54,9 @@ type node struct {
 	reply, timer micros
 
 	holds, public bool
+
+	// early is set if it announced on some link while it was private.
+	early bool
 
 	// engaged is set while its engine may hold the transaction.
 	engaged bool
@@ -59,6 +74,15 @@ type Sim struct {
 
 	engines []relay.Engine
 	engaged []graph.Node
+	sent    []parcel
+
+	// date is the time by which guards age.
+	date     time.Time
+	guards   []guards
+	outbound []world.Identity
+
+	tariff tariff
+	bill   bill
 
 	// parked are the nodes whose timers are not in the queue, and unparkAt the
 	// first of those timers.
@@ -69,7 +93,7 @@ type Sim struct {
 	request []micros
 	nodes   []node
 
-	start                time.Duration
+	start, end           time.Duration
 	tx                   relay.TxID
 	trace                world.Trace
 	originKnown          bool
@@ -78,13 +102,15 @@ type Sim struct {
 }
 
 // New returns a simulator for a protocol that has passed [Protocol.Validate].
-func New(cfg Config) *Sim { return &Sim{cfg: cfg} }
+func New(cfg Config) *Sim {
+	return &Sim{cfg: cfg, tariff: tariff{private: map[relay.Message]int{}}}
+}
 
 // Load starts a world with fresh engines. The same seed gives the same traces.
 func (s *Sim) Load(w *world.World, seed uint64) {
-	s.world, s.seed, s.start = w, seed, 0
+	s.world, s.seed, s.start, s.end, s.date = w, seed, 0, 0, time.Time{}
 	s.rng = rand.New(rand.NewPCG(seed, math.MaxUint64))
-	s.engines = resize(s.engines, w.Nodes())
+	s.engines, s.guards = resize(s.engines, w.Nodes()), resize(s.guards, w.Nodes())
 	s.request = resize(s.request, w.Nodes())
 	s.nodes = resize(s.nodes, w.Nodes())
 	s.loadFlood()
@@ -108,6 +134,7 @@ func (s *Sim) Run(source graph.Node) *world.Trace {
 		s.publish(0, source)
 	}
 	for e, ok := s.queue.pop(); ok; e, ok = s.queue.pop() {
+		s.end = s.clock(e.at())
 		switch v := graph.Node(e.ref); e.kind {
 		case replyArrives:
 			if s.nodes[v].reply == e.at() {
@@ -118,7 +145,7 @@ func (s *Sim) Run(source graph.Node) *world.Trace {
 		case txArrives:
 			s.publish(e.at(), v)
 		case privateArrives:
-			s.deliver(e)
+			s.deliver(e.at(), s.sent[e.ref])
 		case timerFires:
 			if !s.nodes[v].public && s.nodes[v].timer == e.at() {
 				s.carryOut(e.at(), v, s.engines[v].Wake(s.clock(e.at()), s.tx))
@@ -133,6 +160,7 @@ func (s *Sim) Run(source graph.Node) *world.Trace {
 	}
 	_, honest := s.world.Reach(source)
 	s.trace.Delivered = s.publicHonest == honest
+	s.trace.Messages, s.trace.Bytes = s.tariff.total(s.bill)
 	return &s.trace
 }
 
@@ -142,7 +170,9 @@ func (s *Sim) reset(source graph.Node) {
 		s.request[v] = unheard
 	}
 	s.queue.rewind()
-	s.start += txSpacing
+	s.start = max(s.start+txSpacing, s.end)
+	binary.LittleEndian.PutUint64(s.tx[:], mix(s.seed+uint64(s.start)))
+	s.sent, s.bill = s.sent[:0], bill{}
 	s.engaged, s.originKnown = s.engaged[:0], false
 	s.parked, s.unparkAt = s.parked[:0], unheard
 	s.public, s.publicHonest, s.quorum = 0, 0, s.world.Quorum(source)
@@ -172,9 +202,4 @@ func (s *Sim) markOrigin(v graph.Node) {
 	if !s.originKnown {
 		s.trace.Origin, s.originKnown = v, true
 	}
-}
-
-func (s *Sim) charge(messages, bytes int) {
-	s.trace.Messages += messages
-	s.trace.Bytes += bytes
 }

@@ -36,9 +36,12 @@ var regions = [...]struct {
 	{0.0195, [6]int{189, 294, 322, 198, 126, 16}}, // Australia
 }
 
-func (l Latency) sampler(rng *rand.Rand, nodes int) func(graph.Edge) time.Duration {
+// sampler draws the latency of a new link.
+type sampler func(*rand.Rand, graph.Edge) time.Duration
+
+func (l Latency) sampler(rng *rand.Rand, nodes int) sampler {
 	if l == LogNormal {
-		return func(graph.Edge) time.Duration {
+		return func(rng *rand.Rand, _ graph.Edge) time.Duration {
 			return time.Duration(float64(medianLatency) * math.Exp(latencySigma*rng.NormFloat64()))
 		}
 	}
@@ -48,7 +51,7 @@ func (l Latency) sampler(rng *rand.Rand, nodes int) func(graph.Edge) time.Durati
 			x -= regions[home[v]].share
 		}
 	}
-	return func(e graph.Edge) time.Duration {
+	return func(_ *rand.Rand, e graph.Edge) time.Duration {
 		return time.Duration(regions[home[e.Dialer]].millis[home[e.Listener]]) * time.Millisecond
 	}
 }

@@ -25,16 +25,6 @@ const (
 	Given    Topology = "file"
 )
 
-// Attack is what the spies do beyond watching.
-type Attack string
-
-// The attacks.
-const (
-	Passive   Attack = "passive"
-	Supernode Attack = "supernode"
-	BlackHole Attack = "blackhole"
-)
-
 // Spec describes a kind of world.
 type Spec struct {
 	Topology      Topology
@@ -72,14 +62,20 @@ func (s Spec) Links() int {
 	if s.Topology == Given {
 		links = len(s.Graph.Edges)
 	}
-	if s.Attack == Supernode {
-		links += s.Nodes * min(s.SpyLinks, MaxLinks)
+	return links + s.Nodes*min(s.taps(), MaxLinks)
+}
+
+// taps returns the number of links that the spies open to each reachable node.
+func (s Spec) taps() int {
+	if s.Attack.Has(Supernode) {
+		return s.SpyLinks
 	}
-	return links
+	return 0
 }
 
 // Validate reports the first thing that is out of range, by the name of its flag.
 func (s Spec) Validate() error {
+	_, badAttack := ParseAttack(string(s.Attack))
 	switch {
 	case s.Nodes < 2 || s.Nodes > MaxNodes:
 		return fmt.Errorf("the network must have from 2 to %d nodes, not %d", MaxNodes, s.Nodes)
@@ -89,14 +85,14 @@ func (s Spec) Validate() error {
 		return fmt.Errorf("a k-growing graph needs more nodes than --degree %d", s.Degree)
 	case s.Latency != LogNormal && s.Latency != Regions:
 		return fmt.Errorf("--latency must be lognormal or regions, not %q", s.Latency)
-	case s.Attack != Passive && s.Attack != Supernode && s.Attack != BlackHole:
-		return fmt.Errorf("--attack must be passive, supernode or blackhole, not %q", s.Attack)
+	case badAttack != nil:
+		return badAttack
 	case !(s.Spies >= 0 && s.Spies < 1):
 		return fmt.Errorf("--spies must be at least 0 and below 1, not %v", s.Spies)
 	case share(s.Spies, s.Nodes) == s.Nodes:
 		return fmt.Errorf("--spies %v leaves no honest node", s.Spies)
-	case s.Attack == Supernode && s.Spies == 0:
-		return errors.New("--attack supernode needs --spies above 0")
+	case s.taps() > 0 && s.Spies == 0:
+		return fmt.Errorf("--attack %s needs --spies above 0", s.Attack)
 	case s.SpyLinks < 1:
 		return fmt.Errorf("--spy-links must be at least 1, not %d", s.SpyLinks)
 	case !(s.Adoption > 0 && s.Adoption <= 1):
@@ -145,13 +141,24 @@ func (s Spec) Draw(rng *rand.Rand) (w *World, senders []graph.Node) {
 		g = g.Shuffled(rng)
 	}
 
-	var taps []graph.Edge
+	links := make([]link, len(g.Edges), s.Links())
+	for i, e := range g.Edges {
+		links[i].Edge = e
+	}
+	taps := s.taps()
 	for v, role := range roles {
-		for i := 0; s.Attack == Supernode && i < s.SpyLinks && !role.Spy && !role.Unreachable; i++ {
-			taps = append(taps, graph.Edge{Dialer: spies[len(taps)%len(spies)], Listener: graph.Node(v)})
+		for i := 0; i < taps && !role.Spy && !role.Unreachable; i++ {
+			spy := spies[(len(links)-len(g.Edges))%len(spies)]
+			links = append(links, link{Edge: graph.Edge{Dialer: spy, Listener: graph.Node(v)}, tap: true})
 		}
 	}
-	w = assemble(g, taps, roles, s.Latency.sampler(rng, s.Nodes))
-	w.BlackHole = s.Attack == BlackHole
+	w = &World{
+		Roles: roles, BlackHole: s.Attack.Has(BlackHole),
+		joined: make([]int32, s.Nodes), latency: s.Latency.sampler(rng, s.Nodes), founding: links[:len(g.Edges)],
+	}
+	for i := range links {
+		links[i].micros = int32(w.latency(rng, links[i].Edge).Microseconds())
+	}
+	w.assemble(links)
 	return w, senders
 }

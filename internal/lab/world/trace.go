@@ -11,8 +11,14 @@ import (
 // Never is the time of something that did not happen.
 const Never = time.Duration(math.MaxInt64)
 
-// Inv stands for the flood's announcement among the kinds of private message.
-const Inv relay.Kind = 0
+// Bitcoin's own messages, among the kinds of private message.
+const (
+	// Inv is an announcement. Nothing in it says whether its sender floods.
+	Inv relay.Kind = 0
+
+	// Unasked is a tx message that no getdata asked for.
+	Unasked relay.Kind = math.MaxUint8
+)
 
 // Sighting is a message from an honest node that reached a spy.
 type Sighting struct {

@@ -1,0 +1,88 @@
+package sim
+
+import (
+	"math"
+
+	"github.com/btcsuite/btcd/wire/v2"
+
+	"github.com/etarelay/etarelay/btcplugin/etawire"
+	"github.com/etarelay/etarelay/relay"
+)
+
+// TxSize is the size of every simulated transaction.
+const TxSize = 250
+
+// Sizes on the wire, with the v1 header. An inv or a getdata is a list of entries.
+const (
+	listBytes  = wire.MessageHeaderSize + 1
+	entryBytes = 36
+	txBytes    = wire.MessageHeaderSize + TxSize
+)
+
+// bill is what one transaction has sent so far.
+type bill struct {
+	invs, getdatas int
+
+	// messages and bytes count everything else.
+	messages, bytes int
+}
+
+func (b *bill) add(bytes int) {
+	b.messages++
+	b.bytes += bytes
+}
+
+// tariff prices messages.
+type tariff struct {
+	// inv and getdata are the bytes of one entry with its share of the header.
+	inv, getdata float64
+
+	private map[relay.Message]int
+	last    relay.Message
+	ofLast  int
+}
+
+// setRate shares headers among the transactions that a busy link lists together.
+func (s *Sim) setRate() {
+	perTick, share := s.cfg.Rate*s.cfg.Trickle.Seconds(), shareOfTick
+	if s.cfg.Protocol.core {
+		// One end of a link announces each transaction, at exponential intervals.
+		perTick = s.cfg.Rate * (coreOutboundMean + coreInboundMean) / 4e6
+		share = func(mean float64) float64 { return 1 / (1 + mean) }
+	}
+	links := 0
+	for i := range s.world.Arcs {
+		if !s.world.Arcs[i].Tap {
+			links++
+		}
+	}
+	// A node asks for each transaction on just one of its links.
+	asked := perTick * float64(s.world.Nodes()) / float64(max(links, 1))
+	s.tariff.inv, s.tariff.getdata = entryBytes+listBytes*share(perTick), entryBytes+listBytes*share(asked)
+}
+
+// shareOfTick is the mean of 1/(1+k), for a Poisson number k of other entries.
+func shareOfTick(mean float64) float64 {
+	if mean == 0 {
+		return 1
+	}
+	return -math.Expm1(-mean) / mean
+}
+
+// size returns the length of a private message's frame.
+func (t *tariff) size(m relay.Message) int {
+	if m.Tx = (relay.TxID{}); m == t.last && t.ofLast > 0 {
+		return t.ofLast
+	}
+	size, known := t.private[m]
+	if !known {
+		size = wire.MessageHeaderSize + len(etawire.RelayFrame(m, make([]byte, TxSize)).Payload)
+		t.private[m] = size
+	}
+	t.last, t.ofLast = m, size
+	return size
+}
+
+func (t *tariff) total(b bill) (messages, bytes int) {
+	return b.messages + b.invs + b.getdatas, b.bytes + int(math.Round(float64(b.invs)*t.inv+float64(b.getdatas)*t.getdata))
+}

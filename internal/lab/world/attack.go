@@ -1,0 +1,52 @@
+package world
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+)
+
+// Attack is what the spies do beyond watching: one of the attacks below, or
+// several joined by "+".
+type Attack string
+
+// The attacks.
+const (
+	Passive   Attack = "passive"
+	Supernode Attack = "supernode"
+	BlackHole Attack = "blackhole"
+)
+
+var activeAttacks = []Attack{Supernode, BlackHole}
+
+// ParseAttack reads an attack, and gives its parts in a fixed order.
+func ParseAttack(text string) (Attack, error) {
+	var parts []Attack
+	for part := range strings.SplitSeq(text, "+") {
+		a := Attack(strings.TrimSpace(part))
+		if a != Passive && !slices.Contains(activeAttacks, a) {
+			return "", fmt.Errorf("--attack must be passive, supernode or blackhole, or several joined by +, not %q", text)
+		}
+		parts = append(parts, a)
+	}
+	var names []string
+	for _, a := range activeAttacks {
+		if slices.Contains(parts, a) {
+			names = append(names, string(a))
+		}
+	}
+	if len(names) == 0 {
+		return Passive, nil
+	}
+	return Attack(strings.Join(names, "+")), nil
+}
+
+// Has reports whether part is among the attacks that a joins.
+func (a Attack) Has(part Attack) bool {
+	for name := range strings.SplitSeq(string(a), "+") {
+		if Attack(strings.TrimSpace(name)) == part {
+			return true
+		}
+	}
+	return false
+}
