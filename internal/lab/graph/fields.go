@@ -1,6 +1,7 @@
 package graph
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 	"unicode"
@@ -21,15 +22,21 @@ var separators = []separator{tab, semicolon, comma, blanks}
 
 // split cuts text into trimmed, unquoted fields, up to a # comment. It returns
 // nil if a quote is left open. encoding/csv cannot do this job: it takes
-// neither runs of blanks nor padding after a quote.
-func (s separator) split(text string) []string {
+// neither runs of blanks, nor padding after a quote, nor Python's tuples.
+func (s separator) split(text string) []string { return s.cut(text, true) }
+
+// cells is split for text in which # is an ordinary character.
+func (s separator) cells(text string) []string { return s.cut(text, false) }
+
+func (s separator) cut(text string, comments bool) []string {
 	isPadding := func(r rune) bool {
 		return unicode.IsSpace(r) && (s == blanks || !strings.ContainsRune(string(s), r))
 	}
 	fields := make([]string, 0, 4)
+	grouped := s != tab && strings.ContainsAny(text, openers)
 	for {
 		text = strings.TrimLeftFunc(text, isPadding)
-		if text == "" || text[0] == '#' {
+		if text == "" || comments && text[0] == '#' {
 			return fields
 		}
 		quoted := ""
@@ -39,17 +46,68 @@ func (s separator) split(text string) []string {
 				return nil
 			}
 		}
-		end := strings.IndexAny(text, string(s))
-		if end < 0 {
-			end = len(text)
+		var end int
+		end, grouped = s.fieldEnd(text, grouped)
+		bare, commented := text[:end], false
+		if comments && !strings.HasPrefix(bare, "(") {
+			bare, _, commented = strings.Cut(bare, " #")
 		}
-		bare, _, commented := strings.Cut(text[:end], " #")
 		fields = append(fields, strings.TrimSpace(quoted+bare))
 		if commented {
 			return fields
 		}
 		text = strings.TrimPrefix(text[end:], string(s))
 	}
+}
+
+const openers, closers = `([{"`, `)]}"`
+
+// fieldEnd finds the next separator, outside brackets and quotes if grouped is
+// set. One that is never closed turns that off, which keeps the work linear.
+func (s separator) fieldEnd(text string, grouped bool) (end int, stillGrouped bool) {
+	for at := 0; ; {
+		end = len(text)
+		if i := strings.IndexAny(text[at:], string(s)); i >= 0 {
+			end = at + i
+		}
+		for ; grouped && at < end; at++ {
+			if strings.IndexByte(openers, text[at]) < 0 || at > 0 && strings.IndexByte(" \t,;", text[at-1]) < 0 {
+				continue
+			}
+			length := groupLength(text[at:])
+			grouped = length > 0
+			at += max(length-1, 0)
+		}
+		if at <= end {
+			return end, grouped
+		}
+	}
+}
+
+// groupLength measures the bracket or quote that text starts with, or returns 0
+// if it is never closed. Brackets may hold Python's strings.
+func groupLength(text string) int {
+	opener, closer := text[0], closers[strings.IndexByte(openers, text[0])]
+	var quote byte
+	for i, depth := 1, 1; i < len(text); i++ {
+		switch c := text[i]; {
+		case quote != 0 && c == '\\':
+			i++
+		case quote != 0:
+			if c == quote {
+				quote = 0
+			}
+		case c == closer:
+			if depth--; depth == 0 {
+				return i + 1
+			}
+		case c == opener:
+			depth++
+		case opener != '"' && (c == '\'' || c == '"'):
+			quote = c
+		}
+	}
+	return 0
 }
 
 // unquote reads the quoted string that text starts with. A doubled quote
@@ -98,4 +156,18 @@ func commonSeparator(lines ...line) (separator, bool) {
 		}
 	}
 	return "", false
+}
+
+// splitOwn cuts a line at the file's separator s, or at its own where s does not
+// suit it, and says which did it. An empty s suits no line.
+func (s separator) splitOwn(l line) ([]string, separator) {
+	tried := cmp.Or(s, comma)
+	fields := tried.split(l.text)
+	if tried == s && hasTwo(fields) && (s != blanks || s.isClean(l.text, fields)) {
+		return fields, s
+	}
+	if own, ok := commonSeparator(l); ok {
+		return own.split(l.text), own
+	}
+	return fields, tried
 }

@@ -2,6 +2,7 @@ package graph
 
 import (
 	"math"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -36,4 +37,22 @@ func canonical(name string) string {
 		return strconv.FormatInt(int64(x), 10)
 	}
 	return name
+}
+
+func hasWords(fields []string) bool {
+	return slices.ContainsFunc(fields, func(f string) bool { return f != "" && !isNumber(f) })
+}
+
+func hasDigit(field string) bool { return strings.ContainsFunc(field, isDigit) }
+
+// isAttributes reports whether field is the dictionary that networkx writes
+// after a link.
+func isAttributes(field string) bool { return field == "{}" || strings.HasPrefix(field, "{'") }
+
+// cell returns the field in a column, which a short row lacks.
+func cell(fields []string, column int) string {
+	if column < len(fields) {
+		return fields[column]
+	}
+	return ""
 }

@@ -4,8 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
-	"path/filepath"
+	"io"
 	"slices"
 	"strings"
 	"testing"
@@ -14,7 +13,15 @@ import (
 )
 
 func readString(text string) (*Graph, Summary, error) {
-	return read(strings.NewReader(text), newBuilder(MaxNodes, MaxLinks))
+	return readWith(text, "", "")
+}
+
+func readWith(text, format, columns string) (*Graph, Summary, error) {
+	opts, err := ParseOptions(format, columns)
+	if err != nil {
+		return nil, Summary{}, err
+	}
+	return read(context.Background(), "", strings.NewReader(text), opts, fileLimits)
 }
 
 func utf16(order unicode.Endianness, bom unicode.BOMPolicy, text string) string {
@@ -72,21 +79,28 @@ func TestReadForms(t *testing.T) {
 			t.Errorf("%s: %v", name, err)
 			continue
 		}
-		want := Summary{Nodes: 4, Links: 3, HeaderLines: c.headers, Parts: 1, LargestPart: 4}
-		if !slices.Equal(g.Edges, []Edge{{0, 1}, {1, 2}, {2, 3}}) || s != want {
+		if !slices.Equal(g.Edges, []Edge{{0, 1}, {1, 2}, {2, 3}}) || s.Nodes != 4 || s.HeaderLines != c.headers ||
+			s.Repeated+s.SelfLoops+s.DoubtfulLine != 0 {
 			t.Errorf("%s: got %v (%v)", name, g.Edges, s)
 		}
 	}
 }
 
 func TestSummary(t *testing.T) {
+	const two = "4 nodes, 2 links; 2 disconnected parts, the largest of 2 nodes; read as an edge list"
 	for text, want := range map[string]string{
-		"1 2":                                "2 nodes, 1 link; connected",
-		"ann bob\ncy di\n":                   "4 nodes, 2 links; 2 disconnected parts, the largest of 2 nodes",
-		"node1 node2\nnode3 node4\n":         "4 nodes, 2 links; 2 disconnected parts, the largest of 2 nodes",
-		"from to\n1 2\n2 1\n1 2\n9 9\n2 3\n": "3 nodes, 2 links; 2 repeated edges and 1 self-loop dropped; 1 header line skipped; connected",
-		"#\nann bob\ncy di\ndi ed\n": "5 nodes, 3 links; 2 disconnected parts, the largest of 3 nodes; " +
-			"line 2 links two nodes that appear nowhere else: if it is a header, start it with #",
+		"1 2":                        "2 nodes, 1 link; connected; read as an edge list",
+		"ann bob\ncy di\n":           two,
+		"node1 node2\nnode3 node4\n": two,
+		"from to\n1 2\n2 1\n1 2\n9 9\n2 3\n": "3 nodes, 2 links; 2 repeated edges and 1 self-loop dropped; " +
+			"1 header line skipped; connected; read as an edge list",
+		",u,v\n0,7,8\n1,8,9\n2,9,7\n": "3 nodes, 3 links; 1 header line skipped; connected; " +
+			`read as an edge list, from columns 2 "u" and 3 "v"`,
+		"('a', 8333) ('b', 8333) {}\n":                  "2 nodes, 1 link; connected; read as an edge list, from columns 1 and 2",
+		"0 1 2 3\n1 2 3 4\n2 3 4 0\n3 4 0 1\n4 0 1 2\n": "5 nodes, 10 links; 5 repeated edges and 0 self-loops dropped; connected; read as an adjacency list",
+		"a b c\nb c\nc\nd\n":                            "3 nodes, 3 links; 1 node without a link dropped; connected; read as an adjacency list",
+		gzipped(`{"directed":false,"nodes":[{},{},{}],"edges":[{"source":0,"target":2}]}`): "2 nodes, 1 link; " +
+			"1 node without a link dropped; connected; read as node-link JSON (gzip), undirected",
 	} {
 		if _, s, err := readString(text); err != nil || s.String() != want {
 			t.Errorf("%q: got %q, %v; want %q", text, s, err, want)
@@ -107,41 +121,57 @@ func TestReadRefuses(t *testing.T) {
 		{"a,b\n\"b,c\nc,d\nd,e\n", "line 2: a quote is not closed"},
 		{"1 2\n2 3\nTotal 2\n", "line 3: the other nodes are numbers"},
 		{"Table 1\n1 2\n2 3\n", "line 1: the other nodes are numbers"},
-		{"\x1f\x8b\x08\x00", "line 1: not text"},
-		{"1 2\n" + strings.Repeat("x", 2*MaxLineBytes), "line 2: longer than the limit"},
-		{"a b\nb " + strings.Repeat("x", MaxNameBytes+1), "line 2: a name is longer"},
+		{"\x01\x02\x03\x00", "line 1: not text"},
+		{"1 2\n" + strings.Repeat("x", 2*maxItemBytes), "line 2: longer than the limit"},
+		{"a b\nb " + strings.Repeat("x", maxNameBytes+1), "line 2: a name is longer"},
 	} {
 		if _, _, err := readString(c.text); err == nil || !strings.Contains(err.Error(), c.want) {
 			t.Errorf("%.30q: got %v, want %q", c.text, err, c.want)
 		}
 	}
-	for _, b := range []*builder{newBuilder(3, 9), newBuilder(9, 2)} {
-		_, _, err := read(strings.NewReader("1 2\n2 3\n3 4\n"), b)
-		if err == nil || !strings.Contains(err.Error(), "line 3: the limits") {
-			t.Errorf("got %v, want a limit at line 3", err)
+}
+
+func TestLimitsHoldAfterUnpacking(t *testing.T) {
+	most := limits{nodes: 4, links: 4, lines: 100, bytes: 5 << 20}
+	for _, c := range []struct{ text, want string }{
+		{"1 2\n2 3\n3 4\n4 5\n", "line 4: the limits are 4 nodes"},
+		{"1 2\n2 3\n3 4\n4 1\n1 3\n", "line 5: the limits are 4 nodes and 4 links"},
+		{"1 2 3\n2 3\n3\n4\n5\n", "line 5: the limits are 4 nodes"},
+		{`{"nodes":[1,2,3,4,5]}`, "the limits are 4 nodes"},
+		{"<gexf><graph><nodes>" + strings.Repeat("<node/>", 5), "the limits are 4 nodes"},
+		{strings.Repeat("\n", 200), "the limit is 100 lines"},
+		{strings.Repeat("#"+strings.Repeat(" ", 1<<20)+"\n", 6), "larger than the limit of 5 MiB"},
+		{`{"graph":"` + strings.Repeat("x", 9<<19), "an item is longer"},
+		{"<graphml>" + strings.Repeat("x", 9<<19), "an item is longer"},
+		{`{"graph":` + strings.Repeat("[", 2*maxDepth), "nested deeper"},
+		{"<graphml>" + strings.Repeat("<a>", 2*maxDepth), "nested deeper"},
+	} {
+		_, _, err := read(t.Context(), "", strings.NewReader(gzipped(c.text)), Options{}, most)
+		if err == nil || !strings.Contains(err.Error(), c.want) {
+			t.Errorf("%.30q: got %v, want %q", c.text, err, c.want)
 		}
 	}
 }
 
-func TestReadFileBeyondTheSample(t *testing.T) {
-	want := KGrowing(seeded(), sampleLines, 3)
+func TestReadBeyondTheSample(t *testing.T) {
+	want := KGrowing(seeded(), sampleLines/3+100, 3)
 	var text strings.Builder
 	for _, e := range want.Edges {
 		fmt.Fprintf(&text, "%d %d\n", e.Dialer, e.Listener)
 	}
-	path := filepath.Join(t.TempDir(), "edges")
-	if err := os.WriteFile(path, []byte(text.String()), 0o600); err != nil {
-		t.Fatal(err)
-	}
-	g, s, err := ReadFile(t.Context(), path)
-	if err != nil || g.Nodes != want.Nodes || len(g.Edges) != len(want.Edges) || s.Repeated != 0 {
+	g, s, err := readString(text.String())
+	if err != nil || g.Nodes != want.Nodes || len(g.Edges) != len(want.Edges) || s.Repeated+len(s.Warnings) != 0 {
 		t.Errorf("got %v, %v; want %d nodes and %d links", s, err, want.Nodes, len(want.Edges))
 	}
+}
 
+func TestReadGivesUpOnASilentPipe(t *testing.T) {
+	r, w := io.Pipe()
+	defer w.Close()
 	ctx, cancel := context.WithCancel(t.Context())
 	cancel()
-	if _, _, err := ReadFile(ctx, path); !errors.Is(err, context.Canceled) {
-		t.Errorf("after cancelling: got %v", err)
+	if _, _, err := Read(ctx, "pipe", r, Options{}); !errors.Is(err, context.Canceled) {
+		t.Errorf("got %v", err)
 	}
 }
 
@@ -149,11 +179,17 @@ func FuzzRead(f *testing.F) {
 	for _, c := range paths {
 		f.Add(c.text)
 	}
+	for _, text := range savedForms(f) {
+		f.Add(text)
+	}
+	for _, c := range refused {
+		f.Add(c.text)
+	}
 	f.Fuzz(func(t *testing.T, text string) {
 		g, s, err := readString(text)
 		if err != nil {
-			if !strings.HasPrefix(err.Error(), "line ") && !strings.HasPrefix(err.Error(), "no links") {
-				t.Fatalf("the error names no line: %v", err)
+			if len(err.Error()) > 1000 || strings.Contains(err.Error(), "strconv") {
+				t.Fatalf("the error is not for a user: %v", err)
 			}
 			return
 		}

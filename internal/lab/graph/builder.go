@@ -1,0 +1,86 @@
+package graph
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+)
+
+// builder collects the links of a file, whatever its format.
+type builder struct {
+	most    limits
+	summary Summary
+
+	edges  []Edge
+	nodes  map[string]Node
+	linked map[Edge]struct{} // lower node first
+	// declared counts the nodes that the file lists, with or without a link.
+	declared int
+}
+
+func newBuilder(most limits) *builder {
+	return &builder{most: most, nodes: map[string]Node{}, linked: map[Edge]struct{}{}}
+}
+
+func (b *builder) tooLarge() error {
+	return fmt.Errorf("the limits are %d nodes and %d links", b.most.nodes, b.most.links)
+}
+
+func (b *builder) declareNode() error {
+	if b.declared++; b.declared > b.most.nodes {
+		return b.tooLarge()
+	}
+	return nil
+}
+
+var errLongName = fmt.Errorf("a name is longer than the limit of %d bytes", maxNameBytes)
+
+func (b *builder) link(dialer, listener string) error {
+	switch {
+	case max(len(dialer), len(listener)) > maxNameBytes:
+		return errLongName
+	case dialer == listener:
+		b.summary.SelfLoops++
+		return nil
+	}
+	e := Edge{Dialer: b.node(dialer), Listener: b.node(listener)}
+	key := Edge{min(e.Dialer, e.Listener), max(e.Dialer, e.Listener)}
+	if _, repeated := b.linked[key]; repeated {
+		b.summary.Repeated++
+		return nil
+	}
+	if len(b.nodes) > b.most.nodes || len(b.edges) == b.most.links {
+		return b.tooLarge()
+	}
+	b.linked[key] = struct{}{}
+	b.edges = append(b.edges, e)
+	return nil
+}
+
+func (b *builder) node(name string) Node {
+	v, known := b.nodes[name]
+	if !known {
+		v = Node(len(b.nodes))
+		// The copy lets go of the rest of the line.
+		b.nodes[strings.Clone(name)] = v
+	}
+	return v
+}
+
+func (b *builder) warn(format string, args ...any) {
+	b.summary.Warnings = append(b.summary.Warnings, fmt.Sprintf(format, args...))
+}
+
+func (b *builder) graph() *Graph { return &Graph{Nodes: len(b.nodes), Edges: b.edges} }
+
+func (b *builder) finish() (*Graph, Summary, error) {
+	if len(b.edges) == 0 {
+		return nil, Summary{}, errors.New("no links between different nodes; read as " + formatNames[b.summary.Format])
+	}
+	g, s := b.graph(), b.summary
+	_, sizes := g.Components()
+	s.Nodes, s.Links, s.Parts, s.LargestPart = g.Nodes, len(g.Edges), len(sizes), slices.Max(sizes)
+	s.Unlinked = max(b.declared-g.Nodes, 0)
+	return g, s, nil
+}

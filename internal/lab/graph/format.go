@@ -1,0 +1,137 @@
+package graph
+
+import (
+	"fmt"
+	"regexp"
+	"strings"
+)
+
+// Format is a way to save a graph.
+type Format string
+
+const (
+	edgeList      Format = "edgelist"
+	adjacencyList Format = "adjlist"
+	multilineList Format = "multiline-adjlist"
+	matrixMarket  Format = "matrix-market"
+	nodeLink      Format = "node-link"
+	describeGraph Format = "describegraph"
+	graphML       Format = "graphml"
+	gexf          Format = "gexf"
+)
+
+var formatNames = map[Format]string{
+	edgeList:      "an edge list",
+	adjacencyList: "an adjacency list",
+	multilineList: "a multiline adjacency list",
+	matrixMarket:  "Matrix Market",
+	nodeLink:      "node-link JSON",
+	describeGraph: "lnd's describegraph",
+	graphML:       "GraphML",
+	gexf:          "GEXF",
+}
+
+// An edge list can start with a bracket too, as in [::1]:8333 or <alice>.
+var (
+	startsJSON = regexp.MustCompile(`^\s*(\{\s*["}]|\[\s*[\[{])`)
+	startsXML  = regexp.MustCompile(`^\s*<(\?xml|!|(\w+:)?(graphml|gexf|graph|gxl|html|svg)[\s/>])`)
+)
+
+// declaration is what a text file says of its own format.
+type declaration int
+
+const (
+	undeclared declaration = iota
+	adjacencyByName
+	adjacencyByNetworkx
+	matrixMarketBanner
+)
+
+var (
+	networkxStamp = regexp.MustCompile(`(?m)^# GMT \w{3} \w{3} [ \d]\d \d\d:\d\d:\d\d \d{4}`)
+	adjacencyName = regexp.MustCompile(`(?i)[._]adj(list)?(\.txt)?(\.gz|\.bz2)?$`)
+)
+
+func declaredFormat(name, head string) declaration {
+	switch {
+	case strings.HasPrefix(head, "%%MatrixMarket"):
+		return matrixMarketBanner
+	case networkxStamp.MatchString(head):
+		return adjacencyByNetworkx
+	case adjacencyName.MatchString(name):
+		return adjacencyByName
+	}
+	return undeclared
+}
+
+// unread is the error for a format that is known and not read.
+func unread(format string) error {
+	return fmt.Errorf("this is %s, which is not read; save the graph as an edge list, GraphML, GEXF or node-link JSON", format)
+}
+
+var binaryFormats = []struct {
+	offset      int
+	magic, name string
+}{
+	{0, "PK\x03\x04", "a zip archive, such as a spreadsheet, a Gephi project or NumPy's npz"},
+	{257, "ustar\x00", "a tar archive"},
+	{257, "ustar  \x00", "a tar archive"},
+	{0, "\x1f\x8b", "gzip inside another compression"},
+	{0, "\xfd7zXZ", "packed with xz"},
+	{0, "\x28\xb5\x2f\xfd", "packed with zstd"},
+	{0, "7z\xbc\xaf", "a 7-Zip archive"},
+	{0, "\xd0\xcf\x11\xe0", "an Excel workbook"},
+	{0, "PAR1\x15", "Parquet"},
+	{0, "ARROW1\x00", "Feather"},
+	{0, "\x89HDF", "HDF5"},
+	{0, "\x93NUMPY", "a NumPy array"},
+	{0, "SQLite format 3\x00", "an SQLite database"},
+	{0, "\x80\x02", "a Python pickle"},
+	{0, "\x80\x03", "a Python pickle"},
+	{0, "\x80\x04\x95", "a Python pickle"},
+	{0, "\x80\x05\x95", "a Python pickle"},
+	{0, "X\n\x00\x00", "R's RDS"},
+	{0, "RDX3\nX\n", "R's RData"},
+	{0, "\xe2\x9b\xbe gt", "graph-tool's gt"},
+	{0, "\xff\xfe\x00\x00", "UTF-32"},
+	{0, "\x00\x00\xfe\xff", "UTF-32"},
+}
+
+func refuseBinary(head string) error {
+	for _, f := range binaryFormats {
+		if strings.HasPrefix(head[min(f.offset, len(head)):], f.magic) {
+			return unread(f.name)
+		}
+	}
+	return nil
+}
+
+// textFormats would otherwise pass for titles above links.
+var textFormats = []struct {
+	mark *regexp.Regexp
+	name string
+}{
+	{regexp.MustCompile(`(?m)^\s*graph\s*\[\s*(\w+\s|$)`), "GML"},
+	{regexp.MustCompile(`(?mi)^\s*(strict\s+)?(di)?graph(\s+("[^"\n]*"|\w+))?\s*\{`), "Graphviz's DOT"},
+	{regexp.MustCompile(`(?mi)^\*(vertices|network|arcs|edges)\b`), "Pajek"},
+	{regexp.MustCompile(`(?m)^p (edge|col|sp|max|min|tw) +\d+ +\d+\s*$`), "DIMACS"},
+	{regexp.MustCompile(`^%%MatrixMarket matrix array`), "a dense Matrix Market array"},
+	{regexp.MustCompile(`(?mi)^nodedef>`), "GDF"},
+	{regexp.MustCompile(`(?m)^LEDA\.GRAPH`), "LEDA"},
+	{regexp.MustCompile(`(?i)^dl\s+n\s*=`), "UCINET's DL"},
+	{regexp.MustCompile(`^\(tlp `), "Tulip's TLP"},
+	{regexp.MustCompile(`^(>>(di)?(graph|sparse)6<<|[:&]?[?-~]+\s*$)`), "graph6, sparse6 or a single word"},
+	{regexp.MustCompile(`^(%YAML|!!python|---\r?\n\w+:)`), "YAML"},
+	{regexp.MustCompile(`^\s*(\[\(|\([^()\n]+\),?\r?\n|\{('[^'\n]*'|\d+): )`), "Python's lists, tuples or dictionaries"},
+	{regexp.MustCompile(`(?m)^\|( *:?-+:? *\|){2,}\s*$`), "a Markdown table"},
+	{regexp.MustCompile(`^version https://git-lfs`), "a Git LFS pointer in place of its file"},
+}
+
+func refuseText(head string) error {
+	for _, f := range textFormats {
+		if f.mark.MatchString(head) {
+			return unread(f.name)
+		}
+	}
+	return nil
+}

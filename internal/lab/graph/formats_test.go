@@ -1,0 +1,211 @@
+package graph
+
+import (
+	"compress/gzip"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+	"golang.org/x/text/encoding/unicode"
+)
+
+// saved is the graph of every file in testdata. networkx 2.8 and pandas 1.5 wrote
+// the files that are named after them. The others imitate their programs.
+var saved = &Graph{Nodes: 6, Edges: []Edge{{0, 1}, {0, 2}, {0, 3}, {0, 4}, {1, 2}, {1, 5}, {2, 3}, {3, 4}, {4, 5}}}
+
+func savedForms(t testing.TB) map[string]string {
+	paths, err := filepath.Glob("testdata/*.*")
+	require.NoError(t, err)
+	require.NotEmpty(t, paths)
+	forms := map[string]string{}
+	for _, path := range paths {
+		content, err := os.ReadFile(path)
+		require.NoError(t, err)
+		forms[filepath.Base(path)] = string(content)
+	}
+	return forms
+}
+
+func gzipped(text string) string {
+	var packed strings.Builder
+	w, _ := gzip.NewWriterLevel(&packed, gzip.BestSpeed)
+	_, _ = w.Write([]byte(text))
+	_ = w.Close()
+	return packed.String()
+}
+
+// The files are read without their names, as from standard input.
+func TestEveryFormatGivesTheSameGraph(t *testing.T) {
+	for name, text := range savedForms(t) {
+		copies := map[string]string{"as saved": text}
+		if !strings.HasSuffix(name, ".bz2") {
+			copies["gzip"] = gzipped(text)
+			copies["Windows"] = byteOrderMark + strings.ReplaceAll(text, "\n", "\r\n")
+			copies["PowerShell"] = utf16(unicode.LittleEndian, unicode.UseBOM, text)
+		}
+		if strings.HasSuffix(name, ".adjlist") {
+			copies["no comments"] = strings.SplitN(text, "\n", 4)[3]
+		}
+		for how, text := range copies {
+			g, s, err := readString(text)
+			if assert.NoError(t, err, "%s, %s", name, how) {
+				assert.Equal(t, saved, g, "%s, %s", name, how)
+				assert.Zero(t, len(s.Warnings)+s.Repeated+s.SelfLoops+s.Unlinked, "%s, %s: %v", name, how, s)
+			}
+		}
+	}
+}
+
+func TestSummaryNamesFormatAndDirection(t *testing.T) {
+	forms := savedForms(t)
+	for name, want := range map[string]string{
+		"networkx.graphml":           "read as GraphML, undirected",
+		"networkx.gexf":              "read as GEXF, undirected",
+		"gephi.gexf":                 "read as GEXF",
+		"lnd-describegraph.json":     "read as lnd's describegraph, undirected",
+		"networkx-multiline.adjlist": "read as a multiline adjacency list",
+		"r-write.table":              `from columns 2 "from" and 3 "to"`,
+	} {
+		_, s, err := readString(forms[name])
+		require.NoError(t, err)
+		assert.True(t, strings.HasSuffix(s.String(), want), "%s: %v", name, s)
+	}
+}
+
+func TestAFileThatIsCutShortIsRefused(t *testing.T) {
+	for name, text := range savedForms(t) {
+		if ext := filepath.Ext(name); !strings.Contains(".json .graphml .gexf .bz2", ext) {
+			text = gzipped(text)
+		}
+		_, _, err := readString(text[:len(text)*2/3])
+		assert.ErrorContains(t, err, "cut short", name)
+	}
+}
+
+// Each of these is the triangle 0→1→2→0.
+func TestColumns(t *testing.T) {
+	for _, c := range []struct{ text, format, columns string }{
+		{text: "id,node,peer\n1,7,8\n2,8,9\n3,9,7\n"},
+		{text: "0,ann,bob\n1,bob,cy\n2,cy,ann\n"},
+		{text: "u,v\na,b\nb,c\nc,a\n"},
+		{text: "0,1\nann,bob\nbob,cy\ncy,ann\n"},
+		{text: "start,end,source,target\n1,2,a,b\n2,3,b,c\n1,3,c,a\n"},
+		{text: "source,from,to\ndns,a,b\ndns,b,c\nseed,c,a\n"},
+		{text: "capacity,node1_pub,node2_pub\n5,02a,02b\n5,02b,03c\n5,03c,02a\n"},
+		{text: "id,colour,src,dst\n1,#3399ff,a,b\n2,#3399ff,b,c\n3,#000000,c,a\n"},
+		{text: "src_ip,src_port,dst_ip,dst_port\n::1,50001,::2,8333\n::2,50002,::3,8333\n::3,50003,::1,8333\n"},
+		{text: "\"Doe, J\" \"Roe, K\"\n\"Roe, K\" \"Poe, E\"\n\"Poe, E\" \"Doe, J\"\n"},
+		{text: "[::1]:1 [::2]:1\n[::2]:1 [::3]:1\n[::3]:1 [::1]:1\n"},
+		{text: "<a> <b>\n<b> <c>\n<c> <a>\n"},
+		{text: "0 1 1\n1 2 1\n2 0 1\n"},
+		{text: "when,who,whom\n10:00,a,b\n10:01,b,c\n10:02,c,a\n", columns: "Who, whom"},
+		{text: "when,who,whom\n10:00,a,b\n10:01,b,c\n10:02,c,a\n", columns: "2,3"},
+		{text: "from,to\nb,a\nc,b\na,c\n", columns: "to,from"},
+		{text: "from,to\nb,a\nc,b\na,c\n", columns: "2,1"},
+		{text: "h 1 h 2\nh 2 h 3\nh 3 h 1\n", columns: "1+2,3+4"},
+		{text: "0 1 2\n1 2 0\n2 0 1\n", format: "edgelist"},
+		{text: "a b\nb c\nc a\n", format: "adjlist"},
+	} {
+		g, _, err := readWith(c.text, c.format, c.columns)
+		if assert.NoError(t, err, "%+v", c) {
+			assert.Equal(t, []Edge{{0, 1}, {1, 2}, {2, 0}}, g.Edges, "%+v", c)
+		}
+	}
+}
+
+func TestBadOptions(t *testing.T) {
+	const table = "a1,b1,c1\n1,2,3\n2,3,4\n"
+	for _, c := range []struct{ text, format, columns, want string }{
+		{table, "", "2", "two different columns"},
+		{table, "", "2,2", "two different columns"},
+		{table, "", "0,1", `no column "0"`},
+		{table, "", "a1,d1", `no column "d1"`},
+		{table, "", "a1,1", "one column twice"},
+		{table, "", "1,9", "want two nodes, in columns 1"},
+		{table, "gml", "", "edgelist or adjlist"},
+		{table, "adjlist", "1,2", "does not go with"},
+		{`{"links":[]}`, "", "1,2", "take neither"},
+		{`<gexf/>`, "adjlist", "", "take neither"},
+	} {
+		_, _, err := readWith(c.text, c.format, c.columns)
+		assert.ErrorContains(t, err, c.want, "%+v", c)
+	}
+}
+
+var refused = []struct{ text, want string }{
+	{"graph [\n  node [\n    id 0\n  ]\n]\n", "GML"},
+	{"strict graph G {\n0 -- 1;\n1 -- 2;\n}\n", "DOT"},
+	{"*vertices 2\n1 a\n2 b\n*edges\n1 2\n", "Pajek"},
+	{"c made up\np edge 3 2\ne 1 2\ne 2 3\n", "DIMACS"},
+	{">>graph6<<E|eG\n", "graph6"},
+	{"\x80\x04\x95\x10\x00", "pickle"},
+	{"PK\x03\x04\x14\x00", "zip"},
+	{gzipped(strings.Repeat("\x00", 257) + "ustar\x0000"), "tar"},
+	{gzipped("1 2\n2 3\n") + "and then some text", "gzip file is damaged"},
+	{"0 1 1\n1 0 1\n1 1 0\n", "adjacency matrix"},
+	{",a,b,c\na,0.0,2.5,0.0\nb,2.5,0.0,1.0\nc,0.0,1.0,0.0\n", "adjacency matrix"},
+	{"0: 1 2\n1: 2\n2: 0\n", "a colon after each node"},
+	{"(0, 1)\n(1, 2)\n", "Python"},
+	{`[{"source":0,"target":1}]`, "JSON array"},
+	{`{"source":0,"target":1}` + "\n" + `{"source":1,"target":2}`, "JSON Lines"},
+	{`{"nodes":[{"id":0}],"adjacency":[[]]}`, "adjacency JSON"},
+	{`{"links":[{"source":0,"target":1},{"from":1,"to":2}]}`, `item 2 of "links"`},
+	{`{"links":[{"source":0,"target":1},]}`, "not well formed"},
+	{`{"nodes":[],"edges":[]}`, "no links"},
+	{"<!DOCTYPE html><html></html>", "<html>"},
+	{"<graphml><graph/>\n<graph/></graphml>", "line 2: the GraphML file holds several graphs"},
+	{"<graphml><graph><hyperedge/></graph></graphml>", "hyperedge"},
+	{`<gexf><graph><edges><edge source="a"/></edges></graph></gexf>`, "needs a source and a target"},
+	{"<graphml><graph></graphml>", "not well formed"},
+
+	{"1700000001,a,b\n1700000002,b,c\n1700000003,c,a\n", "share no name; give --columns 2,3"},
+	{"0,0,1\n1,0,2\n2,0,3\n3,1,2\n4,1,3\n5,2,3\n", "give --columns 2,3"},
+	{"1,2,3\n1,2,4\n1,2,5\n1,3,4\n1,3,5\n1,3,2\n1,4,5\n1,4,2\n1,4,1\n1,5,1\n", "lose most rows as repeats; give --columns 2,3"},
+	{"0 -> 1\n1 -> 2\n2 -> 0\n", "--columns"},
+	{"0 1 2\n1 2 3\n2 3 0\n3 0 1\n", "--graph-format adjlist"},
+	{"node,peer1,peer2\na,b,c\nb,c,d\nc,d,a\n", "--graph-format adjlist"},
+	{"5 7\n2 3 4 5\n1 3\n1 2 4\n1 3 5 2 6\n1 4\n", "--graph-format adjlist"},
+	{"New York Oslo {}\nOslo Rome {}\nRome New York {}\n", "names with spaces"},
+	{"# GMT Wed May  1 10:00:00 2024\nNew York Oslo\nOslo\n", "names with spaces"},
+	{"a 2\nb {}\n", "cut short"},
+	{"4 5\n1 2\n2 3\n3 4\n4 1\n1 3\n", "numbers of nodes and links"},
+	{"Id,Label\n0,ann\n1,bob\n2,cy\n", "table of nodes"},
+	{"10.0.0.1,8333\n10.0.0.2,8333\n10.0.0.3,8333\n", "table of nodes"},
+	{"node,peers\na,\"['b', 'c']\"\nb,['c']\nc,['a']\n", "lists of peers"},
+	{"node,degree\n1,2\n2,3\n3,1\n", `"degree" would be read as nodes`},
+	{"from,to\na,b\nb,c\nc,NA\n", "missing value"},
+	{"src_ip,src_port,dst_ip,dst_port\nh,1,h,2\nh,2,h,3\n", "--columns 1+2,3+4"},
+	{"src_name,dst_name,src_id,dst_id\nx,y,1,2\ny,x,2,3\n", "two pairs of nodes"},
+}
+
+func TestRefusalsNameFormatOrCause(t *testing.T) {
+	for _, c := range refused {
+		_, _, err := readString(c.text)
+		assert.ErrorContains(t, err, c.want, "%q", c.text)
+	}
+}
+
+func TestDoubtsAreWarnings(t *testing.T) {
+	for text, want := range map[string]string{
+		"1 2\n2 3\n2 4\n":                    "forest",
+		"a x\na y\nb x\nb y\n":               "share no name",
+		strings.Repeat("1 2\n2 3\n3 1\n", 3): "most rows were dropped",
+		"#\nann bob\ncy di\ndi ed\n":         "line 2 links two nodes that appear nowhere else",
+		"0,1\n1,2\n2,3\n3,4\n4,1\n1,3\n":     "header of a data frame",
+		"NA,EU\nEU,AS\nAS,NA\n":              "may mean a missing value",
+		`<gexf><graph mode="dynamic"><edges><edge source="a" target="b"/></edges></graph></gexf>`: "changes over time",
+		`<graphml><graph edgedefault="directed"><edge source="a" target="b"/>` +
+			`<edge source="b" target="c" directed="false"/></graph></graphml>`: "1 edge of 2",
+	} {
+		_, s, err := readString(text)
+		if assert.NoError(t, err, text) {
+			assert.Contains(t, strings.Join(s.Warnings, "\n"), want, text)
+		}
+	}
+	_, s, err := readWith("Id,Label\n0,ann\n1,bob\n2,cy\n", "edgelist", "")
+	require.NoError(t, err)
+	assert.Contains(t, s.String(), "Warning: the two columns share few names")
+}

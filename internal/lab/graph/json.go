@@ -1,0 +1,179 @@
+package graph
+
+import (
+	"bufio"
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+)
+
+// jsonReader reads node-link JSON and lnd's describegraph, an item at a time: a
+// Lightning graph is mostly fee policies that nobody needs to hold.
+type jsonReader struct {
+	*builder
+	items   *itemReader
+	decoder *json.Decoder
+}
+
+// maxDepth bounds the nesting of JSON and XML.
+const maxDepth = 1000
+
+// otherJSON names formats by a member that only they have.
+var otherJSON = map[string]string{
+	"adjacency": "networkx's adjacency JSON",
+	"elements":  "Cytoscape's JSON",
+	"children":  "networkx's tree JSON",
+	"channels":  "a node's JSON list of channels",
+	"graphs":    "the JSON Graph Format",
+}
+
+func readJSON(r *bufio.Reader, b *builder) error {
+	items := &itemReader{r: &pythonJSON{r: r}}
+	j := jsonReader{builder: b, items: items, decoder: json.NewDecoder(items)}
+	j.decoder.UseNumber()
+	err := j.readObject()
+	var syntax *json.SyntaxError
+	switch {
+	case errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF):
+		return errors.New("the JSON is cut short")
+	case errors.As(err, &syntax):
+		return fmt.Errorf("the JSON is not well formed after byte %d", j.decoder.InputOffset())
+	}
+	return err
+}
+
+func (j jsonReader) token() (json.Token, error) {
+	j.items.nextItem()
+	return j.decoder.Token()
+}
+
+func (j jsonReader) readObject() error {
+	if start, err := j.token(); err != nil {
+		return err
+	} else if start != json.Delim('{') {
+		return unread("a bare JSON array")
+	}
+	other := `JSON with no array of "links" or "edges"`
+	for j.decoder.More() {
+		key, err := j.token()
+		if err != nil {
+			return err
+		}
+		value, err := j.token()
+		if err != nil {
+			return err
+		}
+		name, _ := key.(string)
+		switch isArray := value == json.Delim('['); {
+		case isArray && (name == "links" || name == "edges"):
+			err = j.readLinks(name)
+		case isArray && name == "nodes":
+			err = j.eachItem(func(int, json.RawMessage) error { return j.declareNode() })
+		case name == "directed" && value == false:
+			j.summary.Undirected = true
+		default:
+			if format, known := otherJSON[name]; known {
+				other = format
+			}
+			err = j.skip(value)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	if _, err := j.token(); err != nil {
+		return err
+	}
+	if _, err := j.token(); !errors.Is(err, io.EOF) {
+		return unread("JSON Lines, or JSON with more after its end")
+	}
+	if j.summary.Format == "" {
+		return unread(other)
+	}
+	return nil
+}
+
+// skip passes over the value that began with token.
+func (j jsonReader) skip(token json.Token) (err error) {
+	for depth := 0; ; {
+		switch token {
+		case json.Delim('{'), json.Delim('['):
+			depth++
+		case json.Delim('}'), json.Delim(']'):
+			depth--
+		}
+		if depth == 0 {
+			return nil
+		} else if depth > maxDepth {
+			return fmt.Errorf("the JSON is nested deeper than the limit of %d", maxDepth)
+		}
+		if token, err = j.token(); err != nil {
+			return err
+		}
+	}
+}
+
+// eachItem visits the rest of an array, counting from 1.
+func (j jsonReader) eachItem(visit func(number int, item json.RawMessage) error) error {
+	for number := 1; j.decoder.More(); number++ {
+		var item json.RawMessage
+		j.items.nextItem()
+		if err := j.decoder.Decode(&item); err != nil {
+			return err
+		}
+		if err := visit(number, item); err != nil {
+			return err
+		}
+	}
+	_, err := j.token()
+	return err
+}
+
+func (j jsonReader) readLinks(member string) error {
+	if len(j.edges) > 0 {
+		return errors.New(`the JSON has two arrays of "links" or "edges"`)
+	}
+	j.summary.Format = nodeLink
+	return j.eachItem(func(number int, item json.RawMessage) error {
+		var link struct {
+			Source, Target json.RawMessage
+			Node1          json.RawMessage `json:"node1_pub"`
+			Node2          json.RawMessage `json:"node2_pub"`
+		}
+		err := json.Unmarshal(item, &link)
+		if link.Node1 != nil {
+			// lnd puts the lower key first, whoever opened the channel.
+			link.Source, link.Target = link.Node1, link.Node2
+			j.summary.Format, j.summary.Undirected = describeGraph, true
+		}
+		dialer, listener := jsonName(link.Source), jsonName(link.Target)
+		if err != nil || dialer == "" || listener == "" {
+			err = errors.New(`want the ids "source" and "target", or "node1_pub" and "node2_pub"`)
+		} else {
+			err = j.link(dialer, listener)
+		}
+		if err != nil {
+			return fmt.Errorf("item %d of %q in the JSON: %w", number, member, err)
+		}
+		return nil
+	})
+}
+
+// jsonName gives an id one spelling, or none if it is no id. As in networkx, 7 and
+// "7" are different nodes, and an array is a tuple.
+func jsonName(id json.RawMessage) string {
+	switch {
+	case len(id) == 0 || id[0] == '{' || slices.Contains([]string{"null", `""`}, string(id)):
+		return ""
+	case id[0] == '"':
+		var name string
+		_ = json.Unmarshal(id, &name) // the decoder has checked it
+		return `"` + name
+	}
+	var compact bytes.Buffer
+	_ = json.Compact(&compact, id)
+	return canonical(compact.String())
+}
