@@ -8,6 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/etarelay/etarelay/internal/lab/cli"
 	"github.com/etarelay/etarelay/patches"
 )
 
@@ -26,11 +27,11 @@ cached in the user's cache folder, or in $ETARELAY_CACHE.`,
 			flags := cmd.Flags()
 			switch {
 			case out == "" || flags.Changed("source") && source == "":
-				return usagef("the folder's name is empty")
+				return cli.Usagef("the folder's name is empty")
 			case source == "":
 				return buildInto(cmd, out, race)
 			case flags.Changed("output") || race:
-				return usagef("--source compiles nothing, so it takes neither --output nor --race")
+				return cli.Usagef("--source compiles nothing, so it takes neither --output nor --race")
 			}
 			if err := patches.WriteSource(cmd.Context(), source); err != nil {
 				return err
@@ -49,9 +50,9 @@ func buildInto(cmd *cobra.Command, dir string, race bool) error {
 	if err := os.MkdirAll(dir, 0o755); err != nil {
 		return fmt.Errorf("creating the output folder: %w", err)
 	}
-	status := newStatusLine(cmd.ErrOrStderr())
-	programs, err := patches.Build(cmd.Context(), patches.Options{Race: race, Progress: status.show})
-	status.clear()
+	status := cli.NewStatusLine(cmd.ErrOrStderr())
+	programs, err := patches.Build(cmd.Context(), patches.Options{Race: race, Progress: status.Show})
+	status.Clear()
 	if err != nil {
 		return err
 	}

@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/etarelay/etarelay/estimator"
+	"github.com/etarelay/etarelay/internal/lab/cli"
 )
 
 func newEstimateCommand() *cobra.Command {
@@ -28,17 +29,17 @@ func newEstimateCommand() *cobra.Command {
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			if !cmd.Flags().Changed("nodes") || !cmd.Flags().Changed("degree") {
-				return usagef("--nodes and --degree are required")
+				return cli.Usagef("--nodes and --degree are required")
 			}
 			if math.IsNaN(spyShare) || spyShare < 0 || spyShare >= 1 {
-				return usagef("--spies is a share from 0 to below 1, such as 0.05, not %v", spyShare)
+				return cli.Usagef("--spies is a share from 0 to below 1, such as 0.05 or 5%%, not %v", spyShare)
 			}
 			out, err := newEstimateOutput(nodes, degree, eta, spyShare)
 			if err != nil {
-				return usagef("%w", err)
+				return cli.Usagef("%w", err)
 			}
 			if asJSON {
-				return printJSON(cmd.OutOrStdout(), out)
+				return cli.PrintJSON(cmd.OutOrStdout(), out)
 			}
 			_, err = io.WriteString(cmd.OutOrStdout(), out.modelText()+out.privacyText())
 			return err
@@ -48,7 +49,7 @@ func newEstimateCommand() *cobra.Command {
 	flags.IntVar(&nodes, "nodes", 0, fmt.Sprintf("size n of the network, from 2 to %d", estimator.MaxNodes))
 	flags.IntVar(&degree, "degree", 0, "number k of links that each node dials")
 	flags.IntVar(&eta, "eta", 3, fmt.Sprintf("neighbours η that a node spreads to, at most %d", estimator.MaxEta))
-	flags.Float64Var(&spyShare, "spies", 0.05, "share of the nodes that collude")
+	cli.ShareVar(flags, &spyShare, "spies", 0.05, "share of the nodes that collude")
 	flags.BoolVar(&asJSON, "json", false, "print one JSON object")
 	return cmd
 }

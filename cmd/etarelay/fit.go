@@ -9,6 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/etarelay/etarelay/internal/lab/cli"
 	"github.com/etarelay/etarelay/internal/lab/fit"
 	"github.com/etarelay/etarelay/internal/lab/page"
 )
@@ -17,6 +18,7 @@ func newFitCommand() *cobra.Command {
 	var (
 		config              fit.Config
 		graphFile, htmlFile string
+		file                cli.GraphFlags
 		asJSON              bool
 	)
 	cmd := &cobra.Command{
@@ -31,14 +33,14 @@ func newFitCommand() *cobra.Command {
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			var report fitReport
-			html := outputFile{htmlFile, func(w io.Writer) error { return report.Page().Write(w) }}
-			err := checkOutputs(graphFile, html)
+			html := cli.OutputFile{Path: htmlFile, Write: func(w io.Writer) error { return report.Page().Write(w) }}
+			err := cli.CheckOutputs(graphFile, html)
 			if err != nil {
 				return err
 			}
 			if cmd.Flags().Changed("graph") {
-				report, err = fitOverlay(cmd, graphFile, config.Seed)
-			} else {
+				report, err = fitOverlay(cmd, &file, graphFile, config.Seed)
+			} else if err = file.Unused(cmd); err == nil {
 				report, err = fitStudy(cmd, config.WithDefaultSizes())
 			}
 			if err != nil {
@@ -46,11 +48,11 @@ func newFitCommand() *cobra.Command {
 			}
 			// A page that cannot be written must not cost the results.
 			if asJSON {
-				err = printJSON(cmd.OutOrStdout(), report)
+				err = cli.PrintJSON(cmd.OutOrStdout(), report)
 			} else {
 				err = printFitSections(cmd.OutOrStdout(), report.Sections())
 			}
-			return errors.Join(err, saveOutputs(html))
+			return errors.Join(err, cli.SaveOutputs(html))
 		},
 	}
 	flags := cmd.Flags()
@@ -64,7 +66,8 @@ func newFitCommand() *cobra.Command {
 	flags.BoolVar(&config.DropLargest, "drop-largest", false,
 		fmt.Sprintf("omit each graph's largest distance, as the authors did; n up to %d", fit.ExactNodes))
 	flags.Uint64Var(&config.Seed, "seed", 1, "seed of the random graphs")
-	flags.StringVar(&graphFile, "graph", "", "measure the overlay in this edge list `FILE`")
+	flags.StringVar(&graphFile, "graph", "", "measure the overlay in `FILE`, or on standard input for -")
+	file.Register(flags)
 	flags.StringVar(&htmlFile, "html", "", "also write a page with plots to `FILE`")
 	flags.BoolVar(&asJSON, "json", false, "print one JSON object")
 	return cmd
@@ -78,20 +81,24 @@ type fitReport interface {
 
 func fitStudy(cmd *cobra.Command, config fit.Config) (fitReport, error) {
 	if err := config.Check(); err != nil {
-		return nil, usagef("%w", err)
+		return nil, cli.Usagef("%w", err)
 	}
-	bar := newProgress(cmd.ErrOrStderr(), "measuring graphs", config.Work())
+	bar := cli.NewProgress(cmd.ErrOrStderr(), "measuring graphs", config.Work())
 	// A bar that cannot be drawn is no reason to stop.
 	return fit.Run(cmd.Context(), config, func(work int) { _ = bar.Add(work) })
 }
 
-func fitOverlay(cmd *cobra.Command, path string, seed uint64) (fitReport, error) {
+func fitOverlay(cmd *cobra.Command, file *cli.GraphFlags, path string, seed uint64) (fitReport, error) {
 	for _, name := range []string{"nodes", "validation-nodes", "degrees", "graphs", "drop-largest"} {
 		if cmd.Flags().Changed(name) {
-			return nil, usagef("--%s is for generated graphs, and cannot go with --graph", name)
+			return nil, cli.Usagef("--%s is for generated graphs, and cannot go with --graph", name)
 		}
 	}
-	return fit.MeasureOverlay(cmd.Context(), path, seed)
+	g, summary, err := file.Read(cmd, path)
+	if err != nil {
+		return nil, err
+	}
+	return fit.MeasureOverlay(cmd.Context(), path, g, summary, seed)
 }
 
 func printFitSections(w io.Writer, sections []fit.Section) error {

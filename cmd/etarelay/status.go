@@ -1,46 +1,21 @@
 package main
 
 import (
-	"fmt"
 	"io"
-	"os"
-	"time"
 
-	"golang.org/x/term"
+	"github.com/etarelay/etarelay/internal/lab/cli"
 )
 
-// statusLine shows the current step of a job whose length is unknown. On a
-// terminal it redraws one line; elsewhere it prints a line now and then.
-type statusLine struct {
-	w           io.Writer
-	width       int // zero unless w is a terminal
-	start, last time.Time
-}
+// These are package cli under the names that the demo uses.
 
-func newStatusLine(w io.Writer) *statusLine {
-	s := &statusLine{w: w, start: time.Now()}
-	if f, ok := w.(*os.File); ok {
-		if columns, _, err := term.GetSize(int(f.Fd())); err == nil {
-			s.width = max(columns-1, 0)
-		}
-	}
-	return s
-}
+type usageError struct{ error }
 
-func (s *statusLine) show(step string) {
-	const logEvery = 5 * time.Second
-	line := fmt.Sprintf("[%3.0f s] %s", time.Since(s.start).Seconds(), step)
-	switch {
-	case s.width > 0:
-		fmt.Fprintf(s.w, "\r%-*.*s", s.width, s.width, line)
-	case time.Since(s.last) >= logEvery:
-		fmt.Fprintln(s.w, line)
-		s.last = time.Now()
-	}
-}
+func (e usageError) Unwrap() error { return cli.Usagef("%w", e.error) }
 
-func (s *statusLine) clear() {
-	if s.width > 0 {
-		fmt.Fprintf(s.w, "\r%*s\r", s.width, "")
-	}
-}
+type statusLine struct{ *cli.StatusLine }
+
+func newStatusLine(w io.Writer) statusLine { return statusLine{cli.NewStatusLine(w)} }
+func (s statusLine) show(step string)      { s.Show(step) }
+func (s statusLine) clear()                { s.Clear() }
+
+func printJSON[T any](w io.Writer, value T) error { return cli.PrintJSON(w, value) }

@@ -3,8 +3,6 @@ package fit
 import (
 	"fmt"
 	"slices"
-
-	"github.com/etarelay/etarelay/internal/lab/graph"
 )
 
 // Limits on a study.
@@ -14,6 +12,7 @@ const (
 	MaxDegree = 100
 	MaxGraphs = 10_000
 	MaxValues = 32 // in each list
+	maxLinks  = 20_000_000
 )
 
 // Config is the grid of a study. Pairs with k ≥ n have no graph, and are skipped.
@@ -76,8 +75,8 @@ func (c Config) Check() error {
 		if n <= slices.Min(c.Degrees) {
 			return fmt.Errorf("%s must include a size above the degree %d", name, slices.Min(c.Degrees))
 		}
-		if k := slices.Max(c.Degrees); n*k > graph.MaxLinks {
-			return fmt.Errorf("%d %s of degree %d exceed the limit of %d links", n, name, k, graph.MaxLinks)
+		if k := slices.Max(c.Degrees); n*k > maxLinks {
+			return fmt.Errorf("%d %s of degree %d exceed the limit of %d links", n, name, k, maxLinks)
 		}
 	}
 	return nil

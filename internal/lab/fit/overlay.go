@@ -23,13 +23,9 @@ type Overlay struct {
 	Cell
 }
 
-// MeasureOverlay reads and measures the edge list at path. The seed picks the
+// MeasureOverlay measures the graph that was read from a file. The seed picks the
 // sources in a network too large for all pairs.
-func MeasureOverlay(ctx context.Context, path string, seed uint64) (*Overlay, error) {
-	whole, summary, err := graph.ReadFile(ctx, path)
-	if err != nil {
-		return nil, err
-	}
+func MeasureOverlay(ctx context.Context, path string, whole *graph.Graph, summary graph.Summary, seed uint64) (*Overlay, error) {
 	g := largestPart(whole)
 	links := float64(len(g.Edges))
 	o := &Overlay{

@@ -9,6 +9,8 @@ import (
 	"strings"
 
 	"gonum.org/v1/gonum/stat"
+
+	"github.com/etarelay/etarelay/internal/lab/graph"
 )
 
 // Section is a part of a report, for the terminal and the page alike. Its
@@ -158,9 +160,9 @@ func (o *Overlay) Sections() []Section {
 		fits = append(fits, []string{"fitted " + c.Name, decimal(c.Misplaced)})
 	}
 	return []Section{
-		{"Distances in " + o.Name, []string{o.File.String(), fmt.Sprintf(
+		{"Distances in " + graph.Title(o.Name), append(o.File.Lines(), fmt.Sprintf(
 			"The largest part has n = %d and k = %d links per node. Measured from %d of its nodes.",
-			o.Nodes, o.Degree, o.Sources)}, shares},
+			o.Nodes, o.Degree, o.Sources)), shares},
 		{"Fit", []string{misplacedMeans}, fits},
 	}
 }

@@ -163,7 +163,7 @@ var refused = []struct{ text, want string }{
 
 	{"1700000001,a,b\n1700000002,b,c\n1700000003,c,a\n", "share no name; give --columns 2,3"},
 	{"0,0,1\n1,0,2\n2,0,3\n3,1,2\n4,1,3\n5,2,3\n", "give --columns 2,3"},
-	{"1,2,3\n1,2,4\n1,2,5\n1,3,4\n1,3,5\n1,3,2\n1,4,5\n1,4,2\n1,4,1\n1,5,1\n", "lose most rows as repeats; give --columns 2,3"},
+	{"1,2,3\n1,2,4\n1,2,5\n1,2,6\n2,3,4\n2,3,5\n2,3,6\n1,3,1\n1,2,1\n2,1,4\n2,1,5\n", "lose most rows as repeats; give --columns 2,3"},
 	{"0 -> 1\n1 -> 2\n2 -> 0\n", "--columns"},
 	{"0 1 2\n1 2 3\n2 3 0\n3 0 1\n", "--graph-format adjlist"},
 	{"node,peer1,peer2\na,b,c\nb,c,d\nc,d,a\n", "--graph-format adjlist"},

@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
 )
 
 // limits bound a file once it is unpacked.
@@ -46,19 +45,20 @@ func Read(ctx context.Context, name string, r io.Reader, opts Options) (*Graph, 
 	case err = <-done:
 	}
 	if err = cmp.Or(ctx.Err(), err); err != nil {
-		return nil, Summary{}, fmt.Errorf("%s: %w", name, err)
+		return nil, Summary{}, fmt.Errorf("%s: %w", Title(name), err)
 	}
 	return g, summary, nil
 }
 
-// ReadFile is [Read] on the file at path, with no options.
-func ReadFile(ctx context.Context, path string) (*Graph, Summary, error) {
-	f, err := os.Open(path)
-	if err != nil {
-		return nil, Summary{}, err
+// StandardInput stands in place of a file's path.
+const StandardInput = "-"
+
+// Title is what people call the file at path.
+func Title(path string) string {
+	if path == StandardInput {
+		return "standard input"
 	}
-	defer f.Close()
-	return Read(ctx, path, f, Options{})
+	return path
 }
 
 func read(ctx context.Context, name string, r io.Reader, opts Options, most limits) (*Graph, Summary, error) {

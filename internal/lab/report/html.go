@@ -15,6 +15,11 @@ import (
 func (r Report) WriteHTML(w io.Writer) error {
 	p := page.New("etarelay benchmark")
 	p.Paragraph(r.Setting.String() + ".")
+	if r.Setting.File != nil {
+		for _, line := range r.Setting.File.Lines() {
+			p.Paragraph(line)
+		}
+	}
 	p.Paragraph(legend)
 	var attacks []world.Attack
 	for _, s := range r.sections() {

@@ -9,6 +9,7 @@ import (
 
 	"github.com/etarelay/etarelay/internal/lab/bench"
 	"github.com/etarelay/etarelay/internal/lab/graph"
+	"github.com/etarelay/etarelay/internal/lab/sim"
 	"github.com/etarelay/etarelay/internal/lab/world"
 )
 
@@ -16,6 +17,7 @@ import (
 type Setting struct {
 	Graph        string         `json:"graph"`
 	File         *graph.Summary `json:"graph_file,omitempty"`
+	Undirected   bool           `json:"undirected,omitempty"`
 	Nodes        int            `json:"nodes"`
 	Degree       int            `json:"degree"`
 	Latency      world.Latency  `json:"latency"`
@@ -39,6 +41,11 @@ func (s Setting) String() string {
 type Report struct {
 	Setting Setting
 	Results []bench.Result
+
+	// Command is the command line that made the report.
+	Command string
+	// Subjects are the protocols that the finding is about. Without any it is eta.
+	Subjects []sim.Name
 }
 
 // section is the results under one attack and one share of spies.

@@ -1,4 +1,6 @@
-package main
+// Package benchcmd is the benchmark's command line, for etarelay and for the
+// programs of those who bring a protocol of their own.
+package benchcmd
 
 import (
 	"context"
@@ -10,13 +12,16 @@ import (
 
 	"github.com/etarelay/etarelay/internal/harness/live"
 	"github.com/etarelay/etarelay/internal/lab/bench"
+	"github.com/etarelay/etarelay/internal/lab/cli"
 	"github.com/etarelay/etarelay/internal/lab/report"
 	"github.com/etarelay/etarelay/internal/lab/sim"
 	"github.com/etarelay/etarelay/patches"
 )
 
-func newBenchCommand() *cobra.Command {
-	var flags benchFlags
+// New returns the bench command. Any own protocols join the built-in ones, and
+// become the subject of the report.
+func New(own ...sim.Protocol) *cobra.Command {
+	flags := benchFlags{own: own}
 	cmd := &cobra.Command{
 		Use:   "bench",
 		Short: "Compare relay protocols on privacy, speed and cost",
@@ -33,23 +38,23 @@ networks are real btcd processes, and the simulator's figures stand beside their
 			if err != nil {
 				return err
 			}
-			files := []outputFile{
-				{flags.csv, func(w io.Writer) error { return plan.report.WriteCSV(w) }},
-				{flags.html, func(w io.Writer) error { return plan.report.WriteHTML(w) }},
-				{flags.svg, func(w io.Writer) error { return plan.report.WriteSVG(w) }},
+			files := []cli.OutputFile{
+				{Path: flags.csv, Write: func(w io.Writer) error { return plan.report.WriteCSV(w) }},
+				{Path: flags.html, Write: func(w io.Writer) error { return plan.report.WriteHTML(w) }},
+				{Path: flags.svg, Write: func(w io.Writer) error { return plan.report.WriteSVG(w) }},
 			}
-			if err := checkOutputs(flags.graph, files...); err != nil {
+			if err := cli.CheckOutputs(flags.graph, files...); err != nil {
 				return err
 			}
 			if err := plan.run(cmd.Context(), cmd.ErrOrStderr()); err != nil {
 				return err
 			}
 			if flags.json {
-				err = printJSON(cmd.OutOrStdout(), plan.report)
+				err = cli.PrintJSON(cmd.OutOrStdout(), plan.report)
 			} else {
 				err = plan.report.WriteTable(cmd.OutOrStdout())
 			}
-			return errors.Join(err, saveOutputs(files...))
+			return errors.Join(err, cli.SaveOutputs(files...))
 		},
 	}
 	flags.register(cmd)
@@ -71,15 +76,15 @@ func (p *benchPlan) run(ctx context.Context, stderr io.Writer) error {
 	work := p.scenarios[0].Work()
 	if p.live {
 		work = p.scenarios[0].ScoredTxs()
-		status := newStatusLine(stderr)
-		programs, err := patches.Build(ctx, patches.Options{Progress: status.show})
-		status.clear()
+		status := cli.NewStatusLine(stderr)
+		programs, err := patches.Build(ctx, patches.Options{Progress: status.Show})
+		status.Clear()
 		if err != nil {
 			return err
 		}
 		defer programs.Close()
 	}
-	bar := newProgress(stderr, "bench", work*len(p.scenarios)*len(p.protocols))
+	bar := cli.NewProgress(stderr, "bench", work*len(p.scenarios)*len(p.protocols))
 	defer bar.Close()
 	advance := func(txs int) { _ = bar.Add(txs) }
 	simulated := advance

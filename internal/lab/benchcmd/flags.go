@@ -1,4 +1,4 @@
-package main
+package benchcmd
 
 import (
 	"cmp"
@@ -11,6 +11,7 @@ import (
 	"github.com/etarelay/etarelay/diffusion"
 	"github.com/etarelay/etarelay/internal/harness/live"
 	"github.com/etarelay/etarelay/internal/lab/bench"
+	"github.com/etarelay/etarelay/internal/lab/cli"
 	"github.com/etarelay/etarelay/internal/lab/graph"
 	"github.com/etarelay/etarelay/internal/lab/report"
 	"github.com/etarelay/etarelay/internal/lab/sim"
@@ -26,10 +27,12 @@ const (
 const maxSpyShares = 20
 
 type benchFlags struct {
+	own                []sim.Protocol
 	scenario           bench.Scenario
 	protocols, attacks []string
 	spies              []float64
 	graph, latency     string
+	file               cli.GraphFlags
 	eta                int
 	live, json         bool
 	csv, html, svg     string
@@ -39,18 +42,18 @@ func (f *benchFlags) register(cmd *cobra.Command) {
 	f.scenario = bench.Reference()
 	s, set := &f.scenario, cmd.Flags()
 	set.SortFlags = false
-	set.StringSliceVar(&f.protocols, "protocols", nil, "`list` from "+protocolNames(sim.Protocols(0))+
+	set.StringSliceVar(&f.protocols, "protocols", nil, "`list` from "+protocolNames(append(sim.Protocols(0), f.own...))+
 		" (default all);\nalso eta without one addition: "+protocolNames(sim.Ablations(0)))
 	set.IntVar(&s.Nodes, "nodes", s.Nodes, fmt.Sprintf("number of nodes, up to %d; %d with --live", world.MaxNodes, liveNodes))
 	set.IntVar(&s.Degree, "degree", s.Degree, "links that each node dials, and the k of its model")
-	set.StringVar(&f.graph, "graph", string(s.Topology), "k-out, k-growing, or a `FILE` of \"dialer, listener\" lines")
-	set.BoolVar(&s.Undirected, "undirected", false, "give the file's links random directions")
-	set.Float64SliceVar(&f.spies, "spies", []float64{s.Spies}, "share of nodes that are spies, or a `list` for a sweep")
-	set.Lookup("spies").DefValue = fmt.Sprint(s.Spies)
+	set.StringVar(&f.graph, "graph", string(s.Topology), "k-out, k-growing, a graph `FILE`, or - for standard input")
+	f.file.Register(set)
+	set.BoolVar(&s.Undirected, "undirected", false, "give the file's links random directions (default if it says that they have none)")
+	cli.SharesVar(set, &f.spies, "spies", []float64{s.Spies}, "share of nodes that are spies, as 0.1 or 10%, or a `list` for a sweep")
 	set.StringSliceVar(&f.attacks, "attack", []string{string(s.Attack)}, "passive, supernode or blackhole; + joins attacks, and commas make a `list`")
 	set.IntVar(&s.SpyLinks, "spy-links", s.SpyLinks, "links that spies open to each node in the supernode attack")
-	set.Float64Var(&s.Adoption, "adoption", s.Adoption, "share of honest nodes that run the protocol")
-	set.Float64Var(&s.Unreachable, "unreachable", s.Unreachable, "share of nodes that accept no inbound link")
+	cli.ShareVar(set, &s.Adoption, "adoption", s.Adoption, "share of honest nodes that run the protocol")
+	cli.ShareVar(set, &s.Unreachable, "unreachable", s.Unreachable, "share of nodes that accept no inbound link")
 	set.StringVar(&f.latency, "latency", string(s.Latency), "lognormal or regions")
 	set.DurationVar(&s.Trickle, "trickle", s.Trickle, "btcd's --trickleinterval")
 	set.Float64Var(&s.Rate, "rate", 0, "the network's transactions a second, which share inv headers (default each alone)")
@@ -59,7 +62,9 @@ func (f *benchFlags) register(cmd *cobra.Command) {
 	set.IntVar(&s.Txs, "txs", s.Txs, fmt.Sprintf("transactions to score; %d with --live", liveTxs))
 	set.IntVar(&s.Batch, "batch", s.Batch, "transactions on each graph, all from different nodes")
 	set.Uint64Var(&s.Seed, "seed", s.Seed, "fixes the graphs, spies, sources and simulated nodes")
-	set.BoolVar(&f.live, "live", false, "run on real btcd processes too")
+	if len(f.own) == 0 {
+		set.BoolVar(&f.live, "live", false, "run on real btcd processes too")
+	}
 	set.BoolVar(&f.json, "json", false, "print one JSON object")
 	set.StringVar(&f.csv, "csv", "", "also write the results to `FILE` as CSV")
 	set.StringVar(&f.html, "html", "", "also write a page with plots to `FILE`")
@@ -88,28 +93,33 @@ func (f *benchFlags) plan(cmd *cobra.Command) (*benchPlan, error) {
 	plan := &benchPlan{live: f.live}
 	names, err := f.chooseProtocols(plan)
 	if err != nil {
-		return nil, usageError{err}
+		return nil, cli.Usagef("%w", err)
 	}
 	var summary *graph.Summary
 	if s.Topology != world.KOut && s.Topology != world.KGrowing {
 		if given("nodes") {
-			return nil, usagef("--nodes does not go with --graph FILE, which fixes the nodes")
+			return nil, cli.Usagef("--nodes does not go with --graph FILE, which fixes the nodes")
 		}
-		g, read, err := graph.ReadFile(cmd.Context(), f.graph)
+		g, read, err := f.file.Read(cmd, f.graph)
 		if err != nil {
-			return nil, fmt.Errorf("--graph is neither k-out, k-growing nor a readable edge list: %w", err)
+			return nil, err
 		}
 		fmt.Fprintln(cmd.ErrOrStderr(), read)
 		s.Topology, s.Graph, s.Nodes, summary = world.Given, g, g.Nodes, &read
+		if !given("undirected") {
+			s.Undirected = read.Undirected
+		}
+	} else if err := f.file.Unused(cmd); err != nil {
+		return nil, err
 	}
 
 	if len(f.attacks) == 0 || len(f.spies) == 0 || len(f.spies) > maxSpyShares {
-		return nil, usagef("give at least one --attack, and from 1 to %d values of --spies", maxSpyShares)
+		return nil, cli.Usagef("give at least one --attack, and from 1 to %d values of --spies", maxSpyShares)
 	}
 	attacks := make([]world.Attack, len(f.attacks))
 	for i, text := range f.attacks {
 		if attacks[i], err = world.ParseAttack(text); err != nil {
-			return nil, usageError{err}
+			return nil, cli.Usagef("%w", err)
 		}
 	}
 	for _, s.Attack = range distinct(attacks) {
@@ -118,13 +128,17 @@ func (f *benchFlags) plan(cmd *cobra.Command) (*benchPlan, error) {
 				err = live.Validate(s, names)
 			}
 			if err != nil {
-				return nil, usageError{err}
+				return nil, cli.Usagef("%w", err)
 			}
 			plan.scenarios = append(plan.scenarios, s)
 		}
 	}
+	plan.report.Command = cli.CommandLine(cmd)
+	for _, p := range f.own {
+		plan.report.Subjects = append(plan.report.Subjects, p.Name)
+	}
 	plan.report.Setting = report.Setting{
-		Graph: f.graph, File: summary, Nodes: s.Nodes, Degree: s.Degree, Latency: s.Latency,
+		Graph: f.graph, File: summary, Undirected: s.Undirected, Nodes: s.Nodes, Degree: s.Degree, Latency: s.Latency,
 		Adoption: s.Adoption, Unreachable: s.Unreachable, SpyLinks: s.SpyLinks, Eta: f.eta,
 		AssumedNodes: cmp.Or(s.AssumedNodes, s.Nodes), TrickleS: s.Trickle.Seconds(), Txs: s.Txs, Batch: s.Batch, Seed: s.Seed,
 	}
@@ -143,9 +157,13 @@ func (f *benchFlags) chooseProtocols(plan *benchPlan) (names []sim.Name, err err
 	case f.live:
 		names = live.Protocols
 	default:
-		plan.protocols = sim.Protocols(f.eta)
+		plan.protocols = append(sim.Protocols(f.eta), f.own...)
 	}
 	for _, name := range distinct(names) {
+		if i := slices.IndexFunc(f.own, func(p sim.Protocol) bool { return p.Name == name }); i >= 0 {
+			plan.protocols = append(plan.protocols, f.own[i])
+			continue
+		}
 		protocol, err := sim.Lookup(name, f.eta)
 		if err != nil {
 			return nil, err
