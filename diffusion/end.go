@@ -8,7 +8,7 @@ import (
 
 // finish is the last holder's switch to flooding.
 func (e *Engine) finish(r *run) {
-	if e.cfg.FloodLevels > 0 && e.cfg.Rand.Float64() < e.closingChance() {
+	if !r.deferred && e.cfg.FloodLevels > 0 && e.cfg.Rand.Float64() < e.closingChance() {
 		e.sendWave(r, r.neighbourhood())
 	}
 	e.endPart(r)
@@ -31,6 +31,11 @@ func (e *Engine) endPart(r *run) {
 		e.publish(r)
 		return
 	}
+	e.awaitEnd(r)
+}
+
+// awaitEnd makes a node that has sent the end signal wait for the flood.
+func (e *Engine) awaitEnd(r *run) {
 	r.phase = ended
 	e.setTimer(r, e.now+e.drawTimeout())
 }
@@ -56,6 +61,10 @@ func (e *Engine) sendEnd(r *run) bool {
 	below := r.branches
 	if r.phase == keeping {
 		below = r.neighbourhood()
+	}
+	if r.deferred {
+		e.sendLastWave(r, below, 1)
+		return len(below) > 0
 	}
 	for _, peer := range below {
 		e.emit(r, relay.Send, peer, relay.Message{Kind: relay.End})

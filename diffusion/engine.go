@@ -82,11 +82,14 @@ func (e *Engine) Submit(now time.Duration, tx relay.TxID) []relay.Action {
 // Receive implements [relay.Engine].
 func (e *Engine) Receive(now time.Duration, from relay.PeerID, msg relay.Message) []relay.Action {
 	e.startEvent(now)
+	if msg.Kind < relay.Spread || msg.Kind > relay.End {
+		return nil
+	}
 	r := e.runs.get(msg.Tx)
 	// Only a peer that has shown the transaction, or was shown it, may speak of
 	// it. Otherwise a bare wtxid would test who holds it.
 	if r == nil || r.link(from) == nil {
-		if peer, _ := e.peers.get(from); !peer.Capable || msg.Kind != relay.Spread || !msg.Full {
+		if peer, _ := e.peers.get(from); !peer.Capable || !msg.Full {
 			return nil
 		}
 		if r == nil {
@@ -95,12 +98,17 @@ func (e *Engine) Receive(now time.Duration, from relay.PeerID, msg relay.Message
 		r.addLink(from)
 	}
 	e.refreshRoutes()
-	switch msg.Kind {
-	case relay.Spread:
+	if r.outsideTree() {
+		e.startAfresh(r)
+	}
+	switch {
+	case msg.Kind == relay.Spread:
 		e.onSpread(r, from)
-	case relay.Token:
+	case msg.Kind == relay.Token:
 		e.onToken(r, from, msg.Step)
-	case relay.End:
+	case msg.Step > 0:
+		e.onLastWave(r, from, int(msg.Step))
+	default:
 		e.onEnd(r, from)
 	}
 	return e.out

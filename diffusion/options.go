@@ -74,6 +74,15 @@ type Options struct {
 	// at a short deadline, instead of retransmitting after a time-out.
 	QuickRecovery bool
 
+	// LastWave, if not zero, lets the token move first and the tree grow in one
+	// pass, where links have version 2. It is the tree's size, counted as if it never
+	// ran into itself, as a multiple of the network's.
+	LastWave float64
+
+	// HubLinks is the number of links from which a node that the last wave makes
+	// flood asks for [relay.Action].Prompt. With zero, none does.
+	HubLinks int
+
 	// Guards takes the host's guards as the relays, and makes routes, coins and
 	// time-outs from its keys, so that they outlast epochs and restarts.
 	Guards bool
@@ -111,6 +120,8 @@ func Default() Options {
 		ClosingWave:     0.6,
 		QuickRecovery:   true,
 		Guards:          true,
+		LastWave:        2.5,
+		HubLinks:        48,
 		TokenQuorum:     7.0 / 8,
 	}
 }
@@ -132,8 +143,10 @@ func (o Options) Validate() error {
 		return fmt.Errorf("the chance of a closing wave must be from 0 to 1, not %v", o.ClosingWave)
 	case !(o.TokenQuorum >= 0 && o.TokenQuorum <= 1):
 		return fmt.Errorf("the token quorum must be from 0 to 1, not %v", o.TokenQuorum)
-	case o.InboundBranches < 0 || o.FloodLevels < 0:
-		return errors.New("the inbound branches and the flood levels must not be negative")
+	case !(o.LastWave >= 0):
+		return fmt.Errorf("the size of the last wave must not be negative, as %v is", o.LastWave)
+	case o.InboundBranches < 0 || o.FloodLevels < 0 || o.HubLinks < 0:
+		return errors.New("the inbound branches, the flood levels and a hub's links must not be negative")
 	case o.Epoch < 0:
 		return fmt.Errorf("the epoch must not be negative, as %v is", o.Epoch)
 	case !o.Timeout.valid():

@@ -37,7 +37,7 @@ func (m maybePeer) is(id relay.PeerID) bool { return m.ok && m.id == id }
 type link struct {
 	peer relay.PeerID
 
-	// spread is set once this node has sent a spread on the link.
+	// spread is set once this node has sent a message on the link.
 	spread bool
 
 	// gaveStart is set once the peer has sent a token at t=1.
@@ -76,6 +76,9 @@ type part struct {
 	// chosen is set once the node has picked its branches, and widened once it has
 	// picked more.
 	chosen, widened bool
+
+	// deferred is set in a holder that has left its waves to the last one.
+	deferred bool
 
 	// cameFrom and wentTo are this node's neighbours in the hidden start.
 	cameFrom, wentTo maybePeer

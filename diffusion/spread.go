@@ -13,7 +13,6 @@ func (e *Engine) onSpread(r *run, from relay.PeerID) {
 	case r.phase == ended || r.phase == keeping:
 		return
 	case r.outsideTree():
-		e.startAfresh(r)
 		r.parent = some(from)
 	case r.parent.is(from) && r.waves < e.maxWaves():
 		r.waves++
@@ -66,7 +65,12 @@ func (e *Engine) sendWave(r *run, peers []relay.PeerID) {
 }
 
 func (e *Engine) sendSpread(r *run, peer relay.PeerID) {
-	full := r.link(peer) == nil
+	e.send(r, peer, relay.Message{Kind: relay.Spread})
+}
+
+// send adds the transaction to a message, unless it has crossed that link.
+func (e *Engine) send(r *run, peer relay.PeerID, msg relay.Message) {
+	msg.Full = r.link(peer) == nil
 	r.addLink(peer).spread = true
-	e.emit(r, relay.Send, peer, relay.Message{Kind: relay.Spread, Full: full})
+	e.emit(r, relay.Send, peer, msg)
 }

@@ -23,8 +23,10 @@ func (e *Engine) sendFirstToken(r *run) {
 // very same token, so its first peer cannot be sure of it.
 func (e *Engine) onStart(r *run, from relay.PeerID) {
 	// The spread before the token was no invitation to a tree.
-	if r.outsideTree() || r.phase == member && r.parent.is(from) && !r.chosen {
+	if r.phase == member && r.parent.is(from) && !r.chosen {
 		e.startAfresh(r)
+	}
+	if r.outsideTree() {
 		r.phase = hidden
 	}
 	r.cameFrom, r.climb = some(from), ladder.Climb{}

@@ -27,9 +27,6 @@ func (e *Engine) passProbability(t int) float64 {
 }
 
 func (e *Engine) onToken(r *run, from relay.PeerID, t relay.Step) {
-	if r.outsideTree() {
-		e.startAfresh(r)
-	}
 	r.tokens++
 	switch {
 	case r.phase == ended:
@@ -62,10 +59,12 @@ func (e *Engine) avoidDeadEnd(r *run, from relay.PeerID) {
 // holdToken is the first half of the paper's Algorithm 2: the new virtual
 // source grows its side of the tree until it is the centre.
 func (e *Engine) holdToken(r *run, t int) {
-	r.phase, r.step = keeping, t
-	e.sendWave(r, r.branches)
-	if t > 1 && t+1 <= e.depth() {
+	r.phase, r.step, r.deferred = keeping, t, e.defersWaves(r)
+	if !r.deferred {
 		e.sendWave(r, r.branches)
+		if t > 1 && t+1 <= e.depth() {
+			e.sendWave(r, r.branches)
+		}
 	}
 	e.stepToken(r)
 }
@@ -91,6 +90,10 @@ func (e *Engine) stepToken(r *run) {
 			e.passToken(r, next.id)
 			return
 		}
+	}
+	if r.deferred {
+		e.stepToken(r)
+		return
 	}
 	// The wait is as long as a pass would take, so the two look alike.
 	e.setTimer(r, e.now+e.sampleLatency())
@@ -119,9 +122,9 @@ func (e *Engine) passToken(r *run, to relay.PeerID) {
 }
 
 func (e *Engine) sendToken(r *run, to relay.PeerID, t int) {
-	if l := r.link(to); l == nil || !l.spread {
+	if l := r.link(to); !e.compact(to) && (l == nil || !l.spread) {
 		e.sendSpread(r, to)
 	}
+	e.send(r, to, relay.Message{Kind: relay.Token, Step: relay.Step(t)})
 	r.link(to).gotToken = true
-	e.emit(r, relay.Send, to, relay.Message{Kind: relay.Token, Step: relay.Step(t)})
 }

@@ -51,11 +51,18 @@ const (
 const MaxTxSize = 400_000
 
 const (
-	maxPayload = 1 + MaxTxSize
+	maxPayload = 2 + MaxTxSize
 	idSize     = len(relay.TxID{})
 	helloSize  = 5
-	formShort  = 0
-	formFull   = 1
+)
+
+// The first byte of a spread. The last two need [Version2], and a step and the
+// transaction follow them.
+const (
+	formShort = iota
+	formFull
+	formToken
+	formLastWave
 )
 
 // Hello opens the protocol on a link.
@@ -78,10 +85,16 @@ func HelloFrame(h Hello) *Frame {
 	return &Frame{CmdHello, append(binary.LittleEndian.AppendUint32(nil, h.Version), byte(h.Family))}
 }
 
-// RelayFrame encodes a spread, token or end. Only a full spread uses rawTx, the
+// RelayFrame encodes a spread, token or end. Only a full message uses rawTx, the
 // transaction serialised with its witness.
 func RelayFrame(m relay.Message, rawTx []byte) *Frame {
 	switch {
+	case m.Full && m.Kind == relay.Token:
+		return &Frame{CmdSpread, append([]byte{formToken, byte(m.Step)}, rawTx...)}
+	case m.Full && m.Kind == relay.End:
+		return &Frame{CmdSpread, append([]byte{formLastWave, byte(m.Step)}, rawTx...)}
+	case m.Kind == relay.End && m.Step > 0:
+		return &Frame{CmdEnd, append(m.Tx[:], byte(m.Step))}
 	case m.Kind == relay.Token:
 		return &Frame{CmdToken, append(m.Tx[:], byte(m.Step))}
 	case m.Kind == relay.End:
@@ -101,24 +114,36 @@ func (f *Frame) Hello() (Hello, error) {
 }
 
 // Relay parses a spread, token or end. The transaction is nil except in a full
-// spread.
+// message.
 func (f *Frame) Relay() (relay.Message, *wire.MsgTx, error) {
 	p := f.Payload
 	switch {
 	case f.Cmd == CmdSpread && len(p) > 0 && p[0] == formFull:
-		tx, err := parseTx(p[1:])
-		if err != nil {
-			return relay.Message{}, nil, fmt.Errorf("%w: %w", f.malformed(), err)
-		}
-		return relay.Message{Kind: relay.Spread, Tx: relay.TxID(tx.WitnessHash()), Full: true}, tx, nil
+		return f.full(relay.Message{Kind: relay.Spread}, p[1:])
+	case f.Cmd == CmdSpread && len(p) > 1 && p[0] == formToken && p[1] > 0:
+		return f.full(relay.Message{Kind: relay.Token, Step: relay.Step(p[1])}, p[2:])
+	case f.Cmd == CmdSpread && len(p) > 1 && p[0] == formLastWave && p[1] > 0:
+		return f.full(relay.Message{Kind: relay.End, Step: relay.Step(p[1])}, p[2:])
 	case f.Cmd == CmdSpread && len(p) == 1+idSize && p[0] == formShort:
 		return relay.Message{Kind: relay.Spread, Tx: relay.TxID(p[1:])}, nil, nil
 	case f.Cmd == CmdToken && len(p) == idSize+1 && p[idSize] > 0:
 		return relay.Message{Kind: relay.Token, Tx: relay.TxID(p), Step: relay.Step(p[idSize])}, nil, nil
 	case f.Cmd == CmdEnd && len(p) == idSize:
 		return relay.Message{Kind: relay.End, Tx: relay.TxID(p)}, nil, nil
+	case f.Cmd == CmdEnd && len(p) == idSize+1 && p[idSize] > 0:
+		return relay.Message{Kind: relay.End, Tx: relay.TxID(p), Step: relay.Step(p[idSize])}, nil, nil
 	}
 	return relay.Message{}, nil, f.malformed()
+}
+
+// full completes a message that carries its transaction.
+func (f *Frame) full(m relay.Message, rawTx []byte) (relay.Message, *wire.MsgTx, error) {
+	tx, err := parseTx(rawTx)
+	if err != nil {
+		return relay.Message{}, nil, fmt.Errorf("%w: %w", f.malformed(), err)
+	}
+	m.Tx, m.Full = relay.TxID(tx.WitnessHash()), true
+	return m, tx, nil
 }
 
 func (f *Frame) malformed() error {
@@ -126,6 +151,9 @@ func (f *Frame) malformed() error {
 }
 
 func parseTx(raw []byte) (*wire.MsgTx, error) {
+	if len(raw) > MaxTxSize {
+		return nil, fmt.Errorf("the transaction is over the limit of %d bytes", MaxTxSize)
+	}
 	var tx wire.MsgTx
 	if err := tx.Deserialize(bytes.NewReader(raw)); err != nil {
 		return nil, err

@@ -36,6 +36,9 @@ func samples() []*Frame {
 		RelayFrame(relay.Message{Kind: relay.Spread, Tx: id}, nil),
 		RelayFrame(relay.Message{Kind: relay.Token, Tx: id, Step: 7}, nil),
 		RelayFrame(relay.Message{Kind: relay.End, Tx: id}, nil),
+		RelayFrame(relay.Message{Kind: relay.Token, Step: 1, Full: true}, sampleTx()),
+		RelayFrame(relay.Message{Kind: relay.End, Step: 5, Full: true}, sampleTx()),
+		RelayFrame(relay.Message{Kind: relay.End, Tx: id, Step: 5}, nil),
 	}
 }
 
@@ -51,6 +54,9 @@ func TestBytesOnTheWire(t *testing.T) {
 		"etaspread 00" + id,
 		"etatoken " + id + "07",
 		"etaend " + id,
+		"etaspread 0201" + hex.EncodeToString(sampleTx()),
+		"etaspread 0305" + hex.EncodeToString(sampleTx()),
+		"etaend " + id + "05",
 	}, got)
 }
 
@@ -66,7 +72,9 @@ func TestEveryOtherLengthIsMalformed(t *testing.T) {
 		padded := append(bytes.Clone(frame.Payload), 1)
 		for size := range len(padded) + 1 {
 			_, _, err := (&Frame{frame.Cmd, padded[:size]}).Relay()
-			require.Equal(t, size == len(frame.Payload), err == nil, "%s of %d bytes", frame.Cmd, size)
+			// An end signal has two lengths, with a level and without.
+			fits := size == len(frame.Payload) || frame.Cmd == CmdEnd && (size == idSize || size == idSize+1)
+			require.Equal(t, fits, err == nil, "%s of %d bytes", frame.Cmd, size)
 		}
 	}
 }

@@ -19,7 +19,7 @@ local networks = {
     [0x161c1412] = "simnet",
 }
 local families = { [1] = "diffusion", [2] = "Dandelion" }
-local forms = { [0] = "short", [1] = "full" }
+local forms = { [0] = "short", [1] = "full", [2] = "full token", [3] = "full last wave" }
 
 local fields = {
     network = ProtoField.uint32("etarelay.network", "Network", base.HEX, networks),
@@ -32,6 +32,7 @@ local fields = {
     tx = ProtoField.bytes("etarelay.tx", "Transaction"),
     wtxid = ProtoField.string("etarelay.wtxid", "wtxid"),
     step = ProtoField.uint8("etarelay.t", "Timestep t"),
+    level = ProtoField.uint8("etarelay.level", "Level"),
 }
 etarelay.fields = fields
 
@@ -65,7 +66,16 @@ function parsers.etaspread(payload, tree)
     elseif form == 1 and payload:len() > 1 then
         tree:add(fields.tx, payload(1))
         return "full"
+    elseif (form == 2 or form == 3) and payload:len() > 2 and payload(1, 1):uint() > 0 then
+        tree:add(form == 2 and fields.step or fields.level, payload(1, 1))
+        tree:add(fields.tx, payload(2))
+        return (form == 2 and "full t=" or "full level=") .. payload(1, 1):uint()
     end
+end
+
+function parsers.etachild(payload, tree)
+    tree:add(fields.tx, payload())
+    return "full"
 end
 
 function parsers.etatoken(payload, tree)
@@ -76,8 +86,11 @@ function parsers.etatoken(payload, tree)
 end
 
 function parsers.etaend(payload, tree)
-    if payload:len() ~= ID_SIZE then return nil end
-    return add_wtxid(tree, payload())
+    if payload:len() == ID_SIZE then return add_wtxid(tree, payload()) end
+    if payload:len() ~= ID_SIZE + 1 or payload(ID_SIZE):uint() == 0 then return nil end
+    local id = add_wtxid(tree, payload(0, ID_SIZE))
+    tree:add(fields.level, payload(ID_SIZE))
+    return id .. " level=" .. payload(ID_SIZE):uint()
 end
 
 local function dissect_message(message, pinfo, root)

@@ -9,6 +9,7 @@ import (
 
 	"github.com/etarelay/etarelay/diffusion"
 	"github.com/etarelay/etarelay/internal/node/dandelion"
+	"github.com/etarelay/etarelay/internal/node/wave"
 	"github.com/etarelay/etarelay/relay"
 )
 
@@ -39,7 +40,19 @@ func stem(name Name, opts dandelion.Options) Protocol {
 	}}
 }
 
-// Protocols returns the eight protocols of the comparison.
+// push returns a stem that ends in the same last wave as a diffusion, with no token
+// before it.
+func push(name Name, opts dandelion.Options, like diffusion.Options) Protocol {
+	return Protocol{Name: name, New: func(s Setup) (relay.Engine, error) {
+		pushing := opts
+		pushing.Push = &dandelion.Push{HubLinks: like.HubLinks, Tree: func() wave.Tree {
+			return wave.Sized(like.Eta, like.LastWave, s.Model().Nodes, 1-opts.Fluff)
+		}}
+		return stem(name, pushing).New(s)
+	}}
+}
+
+// Protocols returns the nine protocols of the comparison.
 func Protocols(eta int) []Protocol {
 	paper, shipped, tuned := diffusion.Paper(), diffusion.Default(), dandelion.PlusPlus()
 	paper.Eta, shipped.Eta = eta, eta
@@ -58,6 +71,7 @@ func Protocols(eta int) []Protocol {
 		stem(DandelionPP, dandelion.PlusPlus()),
 		stem("monero", dandelion.Monero()),
 		stem("dandelion++tuned", tuned),
+		push("dandelion++push", tuned, shipped),
 		Diffusion(EtaPaper, paper),
 		Diffusion(Eta, shipped),
 	}
@@ -78,7 +92,9 @@ func Ablations(eta int) []Protocol {
 		without("guards", func(o *diffusion.Options) { o.Guards = false }),
 		without("quorum", func(o *diffusion.Options) { o.TokenQuorum = 0 }),
 		without("leaves", func(o *diffusion.Options) { o.FloodLevels = 0 }),
-		without("closing", func(o *diffusion.Options) { o.ClosingWave = 0 }),
+		without("closing", func(o *diffusion.Options) { o.LastWave, o.ClosingWave = 0, 0 }),
+		without("onepass", func(o *diffusion.Options) { o.LastWave = 0 }),
+		without("hubs", func(o *diffusion.Options) { o.HubLinks = 0 }),
 		without("branch", func(o *diffusion.Options) { o.InboundBranches = 0 }),
 		without("recovery", func(o *diffusion.Options) { o.QuickRecovery = false }),
 		without("haste", func(o *diffusion.Options) { o.RelayHaste = 0 }),

@@ -30,6 +30,9 @@ type Options struct {
 	// Embargo is nil in a variant that has none.
 	Embargo Embargo
 
+	// Push is nil in every published variant.
+	Push *Push
+
 	// Epoch is the mean time between new routes.
 	Epoch time.Duration
 }

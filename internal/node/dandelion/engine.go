@@ -12,7 +12,12 @@ import (
 	"github.com/etarelay/etarelay/relay"
 )
 
-const never = time.Duration(math.MaxInt64)
+const (
+	never = time.Duration(math.MaxInt64)
+
+	// nobody stands for the sender of a transaction whose embargo has run out.
+	nobody relay.PeerID = math.MinInt32
+)
 
 // Engine is one node's side of a Dandelion variant.
 type Engine struct {
@@ -118,7 +123,13 @@ func (e *Engine) Submit(now time.Duration, tx relay.TxID) []relay.Action {
 
 // Receive implements [relay.Engine].
 func (e *Engine) Receive(now time.Duration, from relay.PeerID, msg relay.Message) []relay.Action {
-	if _, known := e.position(from); !known || msg.Kind != relay.Spread || !msg.Full {
+	if _, known := e.position(from); !known || !msg.Full {
+		return nil
+	}
+	if level := int(msg.Step); msg.Kind == relay.End && e.opts.Push != nil {
+		return e.push(msg.Tx, from, level, e.opts.Push.Tree().Branches(level, e.env.Rand))
+	}
+	if msg.Kind != relay.Spread {
 		return nil
 	}
 	e.rollEpoch(now)
@@ -128,7 +139,7 @@ func (e *Engine) Receive(now time.Duration, from relay.PeerID, msg relay.Message
 		fluffs = e.tossFluff()
 	}
 	if _, loop := e.deadline(msg.Tx); loop || fluffs {
-		return e.fluff(msg.Tx)
+		return e.endStem(msg.Tx, from)
 	}
 	return e.stem(now, msg.Tx, e.relayFor(from), false)
 }
@@ -142,7 +153,7 @@ func (e *Engine) Wake(now time.Duration, tx relay.TxID) []relay.Action {
 		return append([]relay.Action{action(relay.TimedOut, tx)}, e.handOver(now, tx, h)...)
 	}
 	if _, embargoed := e.stems[tx]; embargoed {
-		return append([]relay.Action{action(relay.TimedOut, tx)}, e.fluff(tx)...)
+		return append([]relay.Action{action(relay.TimedOut, tx)}, e.endStem(tx, nobody)...)
 	}
 	return e.fluff(tx)
 }
