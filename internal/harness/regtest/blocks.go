@@ -18,15 +18,45 @@ func (w *Network) Mine(ctx context.Context, txs ...*wire.MsgTx) error {
 	return w.shareChain(ctx)
 }
 
-// Reorganise replaces the last depth blocks by depth+1 empty ones.
-func (w *Network) Reorganise(ctx context.Context, depth int) error {
+// Reorganise replaces the last depth blocks by as many empty ones, and one more
+// that holds txs.
+func (w *Network) Reorganise(ctx context.Context, depth int, txs ...*wire.MsgTx) error {
 	w.chainMu.Lock()
 	w.chain.Rewind(depth)
-	for range depth + 1 {
+	for range depth {
 		w.chain.Mine()
 	}
 	w.chainMu.Unlock()
-	return w.shareChain(ctx)
+	return w.Mine(ctx, txs...)
+}
+
+// Invalidate takes the last depth blocks off every running node's chain, with
+// invalidateblock.
+func (w *Network) Invalidate(ctx context.Context, depth int) error {
+	w.chainMu.Lock()
+	defer w.chainMu.Unlock()
+	first := w.chain.Block(w.chain.Height() - depth + 1).BlockHash()
+	w.chain.Rewind(depth)
+	return w.eachNode(ctx, func(n *Node, ctx context.Context) (err error) {
+		if n.Running() {
+			_, err = Call[struct{}](ctx, n.Admin(), "invalidateblock", first.String())
+		}
+		return err
+	})
+}
+
+// Height returns the height of the network's chain.
+func (w *Network) Height() int {
+	w.chainMu.RLock()
+	defer w.chainMu.RUnlock()
+	return w.chain.Height()
+}
+
+// Block returns a block of the network's chain.
+func (w *Network) Block(height int) *wire.MsgBlock {
+	w.chainMu.RLock()
+	defer w.chainMu.RUnlock()
+	return w.chain.Block(height)
 }
 
 // Generate has one node mine a block from its own mempool, and gives the block
@@ -71,9 +101,13 @@ func (w *Network) shareChain(ctx context.Context) error {
 func (w *Network) catchUp(ctx context.Context, n *Node) error {
 	w.chainMu.RLock()
 	defer w.chainMu.RUnlock()
+	give := (*Node).SubmitBlock
+	if w.cfg.GiveBlock != nil {
+		give = w.cfg.GiveBlock
+	}
 	common, err := w.commonHeight(ctx, n)
 	for height := common + 1; err == nil && height <= w.chain.Height(); height++ {
-		err = submitBlock(ctx, n, w.chain.Block(height))
+		err = give(n, ctx, w.chain.Block(height))
 	}
 	if err != nil {
 		return fmt.Errorf("giving blocks to %s: %w", n, err)
@@ -95,7 +129,8 @@ func (w *Network) commonHeight(ctx context.Context, n *Node) (int, error) {
 	return 0, nil
 }
 
-func submitBlock(ctx context.Context, n *Node, block *wire.MsgBlock) error {
+// SubmitBlock calls submitblock.
+func (n *Node) SubmitBlock(ctx context.Context, block *wire.MsgBlock) error {
 	var raw strings.Builder
 	if err := block.Serialize(hex.NewEncoder(&raw)); err != nil {
 		return err

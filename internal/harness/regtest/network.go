@@ -60,6 +60,10 @@ type Config struct {
 	// Seed fixes the wallet's key and the stagger. Nodes seed themselves.
 	Seed uint64
 
+	// GiveBlock, if set, takes the place of [Node.SubmitBlock] as the way in which
+	// a node gets the network's blocks.
+	GiveBlock func(*Node, context.Context, *wire.MsgBlock) error
+
 	// Progress, if set, is told the steps of a build that is not cached.
 	Progress func(step string)
 }

@@ -28,35 +28,70 @@ func Call[Result any](ctx context.Context, c Client, method string, params ...an
 		Result Result
 		Error  *btcjson.RPCError
 	}
-	resp, err := c.post(ctx, method, params)
+	call, err := btcjson.NewRequest(btcjson.RpcVersion1, 1, method, params)
+	if err == nil {
+		err = c.post(ctx, call, &reply)
+	}
+	if err == nil && reply.Error != nil {
+		err = reply.Error
+	}
 	if err != nil {
-		return reply.Result, fmt.Errorf("%s: %w", method, err)
+		err = fmt.Errorf("%s: %w", method, err)
 	}
-	defer resp.Body.Close()
-	if err := json.NewDecoder(resp.Body).Decode(&reply); err != nil {
-		return reply.Result, fmt.Errorf("%s: reading a reply with status %s: %w", method, resp.Status, err)
-	}
-	if reply.Error != nil {
-		return reply.Result, fmt.Errorf("%s: %w", method, reply.Error)
-	}
-	return reply.Result, nil
+	return reply.Result, err
 }
 
-func (c Client) post(ctx context.Context, method string, params []any) (*http.Response, error) {
-	call, err := btcjson.NewRequest(btcjson.RpcVersion1, 1, method, params)
-	if err != nil {
-		return nil, err
+// Request is one call of a batch.
+type Request struct {
+	Method string
+	Params []any
+}
+
+// Reply is a node's answer to a Request.
+type Reply struct {
+	Result json.RawMessage
+	Error  *btcjson.RPCError
+}
+
+// Batch makes many calls in one exchange, which costs far less than one each.
+func Batch(ctx context.Context, c Client, requests ...Request) (replies []Reply, err error) {
+	if len(requests) == 0 {
+		return nil, nil
 	}
+	calls := make([]*btcjson.Request, len(requests))
+	for i, r := range requests {
+		if calls[i], err = btcjson.NewRequest(btcjson.RpcVersion2, i, r.Method, r.Params); err != nil {
+			return nil, err
+		}
+	}
+	if err := c.post(ctx, calls, &replies); err != nil {
+		return nil, fmt.Errorf("a batch that begins with %s: %w", requests[0].Method, err)
+	}
+	if len(replies) != len(requests) {
+		return nil, fmt.Errorf("%d replies to a batch of %d", len(replies), len(requests))
+	}
+	return replies, nil
+}
+
+func (c Client) post(ctx context.Context, call, reply any) error {
 	body, err := json.Marshal(call)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	req, err := http.NewRequestWithContext(ctx, http.MethodPost, "http://"+c.Addr, bytes.NewReader(body))
 	if err != nil {
-		return nil, err
+		return err
 	}
 	req.SetBasicAuth(c.User, c.Password)
-	return httpClient.Do(req)
+	resp, err := httpClient.Do(req)
+	if err != nil {
+		return err
+	}
+	defer resp.Body.Close()
+	if err := json.NewDecoder(resp.Body).Decode(reply); err != nil {
+		return fmt.Errorf("reading a reply with status %s: %w", resp.Status, err)
+	}
+	return nil
 }
 
 // Submit calls sendrawtransaction.

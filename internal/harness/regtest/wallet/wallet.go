@@ -60,6 +60,13 @@ type Payment struct {
 
 	// Replaceable signals BIP125.
 	Replaceable bool
+
+	// LockTime is the last height at which no block may hold the transaction.
+	LockTime uint32
+
+	// Age is the number of confirmations that each coin needs first, by BIP68.
+	// Any such lock signals BIP125.
+	Age uint16
 }
 
 // Wallet owns one segwit key, which anybody can derive from the seed. It is
@@ -87,6 +94,9 @@ func New(params *chaincfg.Params, seed uint64) (*Wallet, error) {
 
 // Address returns the address of every coin.
 func (w *Wallet) Address() string { return w.address.EncodeAddress() }
+
+// Script returns the script of every coin.
+func (w *Wallet) Script() []byte { return w.script }
 
 // Fund mines a new chain on which the wallet has that many confirmed coins.
 func (w *Wallet) Fund(params *chaincfg.Params, coins int) (*Chain, error) {
@@ -137,12 +147,18 @@ func (w *Wallet) Pay(p Payment) (*wire.MsgTx, error) {
 // Spend signs a payment from the given coins, whether or not they are spent.
 func (w *Wallet) Spend(p Payment, coins ...Coin) (*wire.MsgTx, error) {
 	tx := wire.NewMsgTx(2)
+	tx.LockTime = p.LockTime
 	spent := txscript.NewMultiPrevOutFetcher(nil)
 	change := -max(cmp.Or(p.Fee, DefaultFee), 0)
 	for _, coin := range coins {
 		in := wire.NewTxIn(&coin.OutPoint, nil, nil)
-		if p.Replaceable {
+		switch {
+		case p.Age > 0:
+			in.Sequence = uint32(p.Age)
+		case p.Replaceable:
 			in.Sequence = replaceableSequence
+		case p.LockTime > 0:
+			in.Sequence-- // The highest number turns the lock off.
 		}
 		tx.AddTxIn(in)
 		spent.AddPrevOut(coin.OutPoint, wire.NewTxOut(coin.Value, w.script))

@@ -1,0 +1,123 @@
+package integration
+
+import (
+	"errors"
+	"flag"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/etarelay/etarelay/internal/harness/differential"
+)
+
+var (
+	diffBtcd   = flag.String("diffbtcd", "", "have the differential tests run this btcd, not a build of the tree")
+	diffIgnore = flag.String("diffignore", "", "RPCs and steps for the differential tests to leave out, with commas")
+	diffScript = flag.String("diffscript", "", "the script for TestDifferentialReplay")
+	diffSeed   = flag.Uint64("diffseed", 1, "the seed of the first random script")
+	diffShrink = flag.Duration("diffshrink", 3*time.Minute, "how long to shrink a script that fails")
+)
+
+const scriptSteps = 30
+
+// neighbourhood is the --txrelay of the wallet's node and of its two peers.
+type neighbourhood struct {
+	name    string
+	txRelay [3]string
+}
+
+var neighbourhoods = []neighbourhood{
+	{"patched", [3]string{"eta", "eta", "eta"}},
+	{"stock", [3]string{"eta", "flood", "flood"}},
+	{"mixed", [3]string{"eta", "eta", "flood"}},
+}
+
+// TestDifferentialReplay plays the script that a failure printed.
+func TestDifferentialReplay(t *testing.T) {
+	if *diffScript == "" {
+		t.Skip("needs -diffscript")
+	}
+	script, err := differential.Parse(*diffScript)
+	require.NoError(t, err)
+	for _, peers := range neighbourhoods {
+		t.Run(peers.name, func(t *testing.T) {
+			require.NoError(t, newPair(t, peers).Play(t.Context(), script))
+		})
+	}
+}
+
+func newPair(t *testing.T, peers neighbourhood) *differential.Pair {
+	pair := &differential.Pair{Config: differential.Config{
+		Btcd: *diffBtcd, TxRelay: peers.txRelay, Ignore: strings.Split(*diffIgnore, ","),
+	}}
+	t.Cleanup(func() { require.NoError(t, pair.Close()) })
+	return pair
+}
+
+// playRandomScripts shares scripts among pairs of networks, which mostly wait, and
+// returns how often each thing happened. A script's seed fixes its neighbourhood.
+func playRandomScripts(t *testing.T, neighbourhoods []neighbourhood, scripts, pairsPerNeighbourhood int) map[string]int {
+	skipIfShort(t)
+	queues := make([]chan uint64, len(neighbourhoods))
+	for i := range queues {
+		queues[i] = make(chan uint64, scripts)
+	}
+	for seed := *diffSeed; seed < *diffSeed+uint64(scripts); seed++ {
+		queues[seed%uint64(len(queues))] <- seed
+	}
+
+	var mu sync.Mutex
+	var wg sync.WaitGroup
+	tally := map[string]int{}
+	for i, queue := range queues {
+		close(queue)
+		for range pairsPerNeighbourhood {
+			pair := newPair(t, neighbourhoods[i])
+			pair.Tally = func(event string) {
+				mu.Lock()
+				defer mu.Unlock()
+				tally[event]++
+			}
+			wg.Go(func() {
+				for seed := range queue {
+					script := differential.Random(seed, scriptSteps)
+					if err := pair.Play(t.Context(), script); err != nil {
+						script, err = shrinkFailure(t, pair, script, err)
+						t.Errorf("seed %d: -run DifferentialReplay/%s -diffscript '%s'\n%v", seed, neighbourhoods[i].name, script, err)
+					}
+				}
+			})
+		}
+	}
+	wg.Wait()
+	var lines []string
+	for _, event := range slices.Sorted(maps.Keys(tally)) {
+		lines = append(lines, fmt.Sprintf("%6d %s", tally[event], event))
+	}
+	t.Logf("%d scripts of %d steps:\n%s", scripts, scriptSteps, strings.Join(lines, "\n"))
+	return tally
+}
+
+// shrinkFailure returns a shorter script that differs in the same RPC, and how.
+func shrinkFailure(t *testing.T, pair *differential.Pair, script differential.Script, failure error) (differential.Script, error) {
+	var last *differential.Difference
+	if !errors.As(failure, &last) {
+		return script, failure
+	}
+	deadline := time.Now().Add(*diffShrink)
+	script = differential.Shrink(script[:last.Steps], func(candidate differential.Script) bool {
+		var found *differential.Difference
+		if time.Now().After(deadline) || !errors.As(pair.Play(t.Context(), candidate), &found) || found.In != last.In {
+			return false
+		}
+		last = found
+		return true
+	})
+	return script, last
+}

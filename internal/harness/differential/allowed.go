@@ -1,0 +1,88 @@
+package differential
+
+import (
+	"slices"
+
+	"github.com/etarelay/etarelay/internal/harness/regtest"
+	"github.com/etarelay/etarelay/internal/harness/regtest/wallet"
+)
+
+// The functions here even out the differences of state that docs/differences.md
+// allows. None excuses an answer: the two sides must agree afterwards.
+
+// shareReturned finds transactions that both homes had let go of and that one has
+// again, and gives them to the other. It reports whether there were any.
+//
+// The subject may have one again only if the network has flooded it, or if stock btcd
+// lost it merely by restarting. Otherwise it has revived a payment that the wallet
+// takes for dead.
+func (g *game) shareReturned() (found bool, err error) {
+	for _, e := range g.ledger {
+		if e.agreed != dropped && e.agreed != forgotten || e.status == confirmed {
+			continue
+		}
+		subject, control, err := g.ask([]regtest.Request{request("getrawtransaction", e.txid.String())})
+		if err != nil {
+			return false, err
+		}
+		public, err := g.subject.Nodes[home].Mempool(g.ctx)
+		if err != nil {
+			return false, err
+		}
+		atSubject, atControl := subject[0].refusal == nil, control[0].refusal == nil
+		switch {
+		case atControl && atSubject:
+			e.agreed = held
+		case atControl:
+			g.tally("allowed: a peer brought a dropped transaction back to the control")
+			g.tell("%s is back at the control", e.name)
+			err = g.subject.give(g.ctx, home, e.tx)
+		case atSubject && (public[e.txid] || e.agreed == forgotten):
+			if e.agreed == forgotten {
+				g.tally("allowed: the journal kept a payment")
+			} else {
+				g.tally("allowed: a dropped transaction is public at the subject")
+			}
+			g.tell("%s is back at the subject", e.name)
+			_, err = regtest.Batch(g.ctx, g.control.Nodes[home].Admin(), request("sendrawtransaction", wallet.Hex(e.tx)))
+		default:
+			continue
+		}
+		if err != nil {
+			return false, err
+		}
+		found = true
+	}
+	return found, nil
+}
+
+// outwaitLocks mines until no time lock holds a transaction of the control's mempool.
+// btcd keeps one there that the loss of a block has locked again. The subject hides
+// it meanwhile if it is still private, since btcd would not accept it now.
+func (g *game) outwaitLocks() error {
+	for {
+		if err := g.refresh(); err != nil {
+			return err
+		}
+		i := slices.IndexFunc(g.ledger, func(e *entry) bool { return e.status == held && g.ledger.locked(e, g.nextHeight()) })
+		if i < 0 {
+			return nil
+		}
+		family := g.ledger.ancestry(g.ledger[i])
+		g.tally("allowed: a lock holds again")
+		g.tell("%s is locked again", g.ledger[i].name)
+		if err := g.mine(g.ledger.minable(family, g.nextHeight())); err != nil {
+			return err
+		}
+	}
+}
+
+// isOrphan reports whether a peer has put e into either home's orphan pool, where
+// btcd calls it a duplicate.
+func (g *game) isOrphan(e *entry) (bool, error) {
+	if !e.gone() {
+		return false, nil
+	}
+	subject, control, err := g.ask([]regtest.Request{request("gettxout", e.txid.String(), 0)})
+	return err == nil && (subject[0].saysOrphan() || control[0].saysOrphan()), err
+}

@@ -1,0 +1,138 @@
+package differential
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/btcsuite/btcd/chainhash/v2"
+
+	"github.com/etarelay/etarelay/internal/harness/regtest"
+)
+
+const (
+	// bound is the longest that privacy may delay a payment, and slack what a busy
+	// machine may add.
+	bound = 30*time.Second + 9*trickle
+	slack = 10 * time.Second
+
+	// blockGap is the time between blocks that pass over a public transaction.
+	blockGap = 10 * trickle
+
+	// floodTime is ample for a flood to cross three nodes.
+	floodTime = 20 * trickle
+)
+
+// deliver waits until the subject's miner has each own transaction that stock btcd
+// brings to the control's. It returns those, with the strangers' that the control's has.
+func (g *game) deliver() (ledger, error) {
+	if err := g.openAWay(); err != nil {
+		return nil, err
+	}
+	var delivered ledger
+	began := time.Now()
+	lastBlock := began
+	err := regtest.Until(g.ctx, "delivery", func() (done bool, err error) {
+		if err := g.refresh(); err != nil {
+			return false, err
+		}
+		pool, err := g.rebroadcast(g.control)
+		if err != nil {
+			return false, err
+		}
+		delivered = g.ledger.where(func(e *entry) bool { return pool[e.txid] && (e.foreign || e.status == held) })
+		if pool, err = g.rebroadcast(g.subject); err != nil {
+			return false, err
+		}
+		if leaked := g.ledger.where(func(e *entry) bool { return e.status == refused && pool[e.txid] }); len(leaked) > 0 {
+			return false, &Difference{In: "delivery", Detail: fmt.Sprintf("the subject's miner has %s, which the wallet was refused", leaked)}
+		}
+		missing := delivered.where(func(e *entry) bool { return !e.foreign && !pool[e.txid] })
+		switch {
+		case len(missing) == 0:
+			return true, nil
+		case time.Since(began) > bound+slack:
+			return false, g.undelivered(missing)
+		case time.Since(lastBlock) < blockGap:
+			return false, nil
+		}
+		lastBlock = time.Now()
+		return false, g.passOver(missing)
+	})
+	g.lossy = false
+	g.tell("delivered %s after %.1f s", delivered, time.Since(began).Seconds())
+	return delivered, err
+}
+
+// openAWay ends only those faults through which stock btcd delivers nothing.
+func (g *game) openAWay() error {
+	for _, s := range []*side{g.subject, g.control} {
+		for _, l := range s.lines {
+			l.conn.Thaw()
+		}
+	}
+	toRelay, toMiner := g.control.lines[0], g.control.lines[1]
+	if toMiner.drops() && (toRelay.drops() || g.lossy) {
+		return g.fault(Step{Op: mend, Pick: 1})
+	}
+	return nil
+}
+
+// rebroadcast does at once what a stock home would do within half an hour, and returns
+// the mempool of the side's miner.
+func (g *game) rebroadcast(s *side) (map[chainhash.Hash]bool, error) {
+	pool, err := s.Nodes[miner].Mempool(g.ctx)
+	due := g.ledger.where(func(e *entry) bool { return e.status == held && e.rebroadcast && !pool[e.txid] })
+	if err != nil || !s.floods || len(due) == 0 {
+		return pool, err
+	}
+	for _, e := range due {
+		if err := s.give(g.ctx, miner, e.tx); err != nil {
+			return nil, err
+		}
+	}
+	return s.Nodes[miner].Mempool(g.ctx)
+}
+
+// passOver mines an empty block if a missing transaction has been flooded already.
+// The subject repeats such a one after some blocks, where stock btcd goes by the clock.
+func (g *game) passOver(missing ledger) error {
+	public, err := g.subject.Nodes[home].Mempool(g.ctx)
+	if err == nil && slices.ContainsFunc(missing, func(e *entry) bool { return public[e.txid] }) {
+		g.tally("allowed: a repeat waits for blocks")
+		err = g.mine(nil)
+	}
+	if err != nil {
+		return err
+	}
+	// A dropped transaction that came back may have evicted a missing one.
+	return g.agree(g.lookUps)
+}
+
+// undelivered says where the missing transactions are, and why in the subject's words.
+func (g *game) undelivered(missing ledger) error {
+	detail := fmt.Sprintf("after %v the subject's miner lacks %s", bound+slack, missing)
+	for id, name := range [nodes]string{"home", "the relay", "the miner"} {
+		pool, err := g.subject.Nodes[id].Mempool(g.ctx)
+		if err != nil {
+			return err
+		}
+		detail += fmt.Sprintf("\n  mempool of %s: %s", name, g.ledger.where(func(e *entry) bool { return pool[e.txid] }))
+	}
+	return g.explain(&Difference{In: "delivery", Detail: detail})
+}
+
+// awaitPublic reports whether both homes came to have the same public mempool. They
+// do not if the flood of a transaction passed while the subject's was away.
+func (g *game) awaitPublic() (public bool, err error) {
+	if _, err := g.deliver(); err != nil {
+		return false, err
+	}
+	began := time.Now()
+	err = regtest.Until(g.ctx, "the flood to come back", func() (bool, error) {
+		pool, err := g.subject.Nodes[home].Mempool(g.ctx)
+		public = !slices.ContainsFunc(g.ledger, func(e *entry) bool { return pool[e.txid] != (e.status == held) })
+		return public || time.Since(began) > floodTime, err
+	})
+	return public, err
+}

@@ -1,0 +1,138 @@
+package differential
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/etarelay/etarelay/internal/harness/regtest"
+	"github.com/etarelay/etarelay/internal/harness/regtest/wallet"
+)
+
+// coinValue is too small to give a free transaction the priority to be relayed.
+const coinValue = 500_000
+
+// game is one script being played.
+type game struct {
+	*Pair
+	ctx context.Context
+
+	wallet  *wallet.Wallet
+	limited bool
+	ledger  ledger
+
+	// fresh is the next unused output of the first transaction.
+	fresh int
+
+	// lossy is set if the miner may lack a transaction that the relay has.
+	lossy bool
+
+	story []string
+}
+
+func play(ctx context.Context, p *Pair, script Script) error {
+	g := &game{Pair: p, ctx: ctx, limited: slices.ContainsFunc(script, func(s Step) bool { return s.Op == limited })}
+	err := g.open(2 * len(script))
+	steps := 0
+	for ; err == nil && steps < len(script); steps++ {
+		if step := script[steps]; !g.ignores(string(step.Op)) {
+			g.story = append(g.story, fmt.Sprintf("%2d. %s", steps+1, step))
+			if err = g.do(step); err == nil {
+				err = g.agree(g.lookUps)
+			}
+		}
+	}
+	if err == nil {
+		g.story = append(g.story, "The end")
+		err = g.close()
+	}
+	var difference *Difference
+	if errors.As(err, &difference) {
+		difference.Steps, difference.Story, difference.Detail = steps, g.story, g.ledger.rename(difference.Detail)
+	} else if err != nil {
+		err = fmt.Errorf("after %d steps: %w", steps, err)
+	}
+	return err
+}
+
+// open mends the networks, and funds a wallet that no other script has used.
+func (g *game) open(coins int) (err error) {
+	if g.wallet, err = wallet.New(g.control.Params, uint64(g.played)); err != nil {
+		return err
+	}
+	funds, err := g.control.Wallet.Pay(wallet.Payment{To: g.wallet.Script(), Amount: coinValue, Outputs: coins})
+	if err != nil {
+		return err
+	}
+	g.ledger = ledger{{tx: funds, txid: funds.TxHash(), name: "funds", foreign: true}}
+	if err := g.fault(Step{Op: mend, Pick: bothLines}); err != nil {
+		return err
+	}
+	g.subject.stale, g.control.stale = nil, nil
+	return g.mine(g.ledger)
+}
+
+// close mines what has been delivered, and compares what is then confirmed and free.
+func (g *game) close() error {
+	if err := g.do(Step{Op: mine}); err != nil {
+		return err
+	}
+	if err := g.agree(g.audit); err != nil {
+		return err
+	}
+	// What is left would otherwise be repeated during later scripts.
+	return g.mine(g.ledger.minable(g.ledger.where(func(e *entry) bool { return e.status == held }), g.nextHeight()))
+}
+
+func (g *game) do(s Step) error {
+	switch s.Op {
+	case send, chain, chainDropped, chainForeign, bump, reuse, resend, lockHeight, lockAge:
+		return g.pay(s)
+	case limited:
+		return nil
+	case receive:
+		_, err := g.receive(s)
+		return err
+	case rival:
+		return g.rival(s)
+	case deliver, mine, mineOne, mineEmpty, generate, reorganise, invalidate:
+		return g.advance(s)
+	case restart, kill:
+		return g.restart(s)
+	}
+	return g.fault(s)
+}
+
+func (g *game) ignores(name string) bool { return slices.Contains(g.Ignore, name) }
+
+// tell adds to the story of the current step.
+func (g *game) tell(format string, args ...any) {
+	g.story = append(g.story, "      "+g.ledger.rename(fmt.Sprintf(format, args...)))
+}
+
+// client returns the wallet's access to a method at a side's home.
+func (g *game) client(s *side, method string) regtest.Client {
+	if g.limited && method != "testmempoolaccept" && method != "gettxspendingprevout" {
+		return s.Nodes[home].Limited()
+	}
+	return s.Nodes[home].Admin()
+}
+
+// refresh reads each unconfirmed transaction's status from the control.
+func (g *game) refresh() error {
+	pool, err := g.control.Nodes[home].Mempool(g.ctx)
+	if err != nil {
+		return err
+	}
+	for _, e := range g.ledger {
+		switch {
+		case e.status == confirmed:
+		case pool[e.txid]:
+			e.status = held
+		case e.status == held:
+			e.status = dropped
+		}
+	}
+	return nil
+}

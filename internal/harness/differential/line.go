@@ -1,0 +1,69 @@
+package differential
+
+import (
+	"sync"
+
+	"github.com/btcsuite/btcd/chainhash/v2"
+	"github.com/btcsuite/btcd/wire/v2"
+
+	"github.com/etarelay/etarelay/internal/harness/regtest"
+	"github.com/etarelay/etarelay/internal/harness/regtest/link"
+)
+
+// line is the link between two nodes, through any number of connections.
+type line struct {
+	from, to int
+
+	// conn is nil while the line is cut.
+	conn *regtest.Conn
+
+	mu    sync.Mutex
+	loss  Op // drop, deafen or none
+	asked map[chainhash.Hash]bool
+}
+
+func (l *line) cut() {
+	if l.conn != nil {
+		l.conn.Cut()
+		l.conn = nil
+	}
+	l.setLoss("")
+}
+
+func (l *line) setLoss(loss Op) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.loss = loss
+}
+
+func (l *line) drops() bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.loss == drop
+}
+
+// loses is the link's filter.
+func (l *line) loses(e link.Event) bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	switch e.Command {
+	case wire.CmdInv:
+		// Only strangers announce blocks, so that no fault holds one up.
+		return l.loss == drop || len(e.Txids) == 0
+	case wire.CmdGetData:
+		if l.asked == nil {
+			l.asked = map[chainhash.Hash]bool{}
+		}
+		for _, txid := range e.Txids {
+			l.asked[txid] = true
+		}
+		return false
+	case wire.CmdTx:
+		// btcd asks one peer only. To lose the answer would keep the transaction
+		// from the node by any other way too, under every protocol.
+		asked := l.asked[e.Txids[0]]
+		delete(l.asked, e.Txids[0])
+		return l.loss == drop && !asked
+	}
+	return l.loss != "" && e.IsPrivate()
+}
