@@ -38,13 +38,7 @@ func FirstSpy(w *world.World, trickle time.Duration, sightings []world.Sighting)
 	if len(sightings) == 0 {
 		return Nobody, Group{}
 	}
-	first := 0
-	for i := range sightings {
-		if sightings[i].At < sightings[first].At {
-			first = i
-		}
-	}
-	s := withToken(sightings, first)
+	s := withToken(sightings, earliest(sightings))
 	sender := w.From(s.Arc)
 	g := Group{Kind: s.Kind, Step: s.Step, Upstream: !w.Arcs[s.Arc].Outbound, Unreachable: w.Roles[sender].Unreachable}
 	if s.Kind == world.Inv {
@@ -55,6 +49,15 @@ func FirstSpy(w *world.World, trickle time.Duration, sightings []world.Sighting)
 		})
 	}
 	return sender, g
+}
+
+func earliest(sightings []world.Sighting) (first int) {
+	for i := range sightings {
+		if sightings[i].At < sightings[first].At {
+			first = i
+		}
+	}
+	return first
 }
 
 // together is how close two messages are if one event sent them both. It allows
@@ -79,6 +82,9 @@ func withToken(sightings []world.Sighting, i int) world.Sighting {
 // class is a coarser Group, for which the informed estimator learns weights.
 type class uint8
 
+// endLevels is the deepest level of the tree that has a class of its own.
+const endLevels = 5
+
 const (
 	classInv class = iota
 	classInvDownstream
@@ -90,8 +96,8 @@ const (
 	classSpreadUpstream
 	classSecondToken
 	classLaterToken
-	classEnd
-	classes
+	classEnd // and one more for each level that an end signal may name
+	classes  = classEnd + endLevels + 1
 )
 
 // announced reports whether the class is one of invs.
@@ -112,7 +118,7 @@ func classOf(g Group) class {
 	case kind == relay.Spread:
 		return classSpread + up
 	case kind == relay.End:
-		return classEnd
+		return classEnd + class(min(step, endLevels))
 	case step == 1:
 		return classStart + up
 	case step == 2:
@@ -147,6 +153,9 @@ type announcements struct {
 type evidence struct {
 	anchors []anchor
 
+	// spy made the first sighting.
+	spy graph.Node
+
 	// context is the first sighting's class, and whether a silence followed it.
 	context int
 
@@ -170,6 +179,7 @@ func (ev *evidence) digest(w *world.World, trickle time.Duration, sightings []wo
 		return false
 	}
 	ev.split(w, sightings)
+	ev.spy = w.Arcs[sightings[earliest(sightings)].Arc].To
 	first := anchor{sender: sender, class: classOf(group)}
 	ev.anchors = append(ev.anchors[:0], first)
 	ev.context = 2 * int(first.class)
@@ -211,6 +221,11 @@ func (ev *evidence) digest(w *world.World, trickle time.Duration, sightings []wo
 		ev.anchors = append(ev.anchors, a)
 	}
 	return true
+}
+
+// byAdopter reports whether the spies saw what only the protocol sends.
+func (ev *evidence) byAdopter() bool {
+	return len(ev.private) > 0 || ev.anchors[0].class == classInvEarly
 }
 
 // split sorts the private sightings, sums up each node's announcements, and finds

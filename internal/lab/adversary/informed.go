@@ -15,6 +15,7 @@ const keptSuspects = 24
 // [Observer.OriginLesson], then sources with [Informed.SourceLesson].
 type Informed struct {
 	origin, source weights
+	gait           gait
 
 	// trusted marks the contexts in which training showed it to beat the first
 	// spy. In the others it follows the first spy.
@@ -26,10 +27,14 @@ type Lesson struct {
 	lesson
 	context int
 	first   graph.Node
+
+	// These are set in the first round only.
+	caught choice
+	path   world.Path
 }
 
 func (o *Observer) lessonOf(c choice, answer graph.Node) Lesson {
-	return Lesson{lesson{c, answer}, o.ev.context, o.ev.anchors[0].sender}
+	return Lesson{lesson: lesson{c, answer}, context: o.ev.context, first: o.ev.anchors[0].sender}
 }
 
 func bare(lessons []Lesson) []lesson {
@@ -46,12 +51,14 @@ func (o *Observer) OriginLesson(t *world.Trace) (Lesson, bool) {
 	if !o.listOrigins(t.Sightings) {
 		return Lesson{}, false
 	}
-	return o.lessonOf(o.origins.clone(), t.Origin), true
+	l := o.lessonOf(o.origins.clone(), t.Origin)
+	l.caught, l.path = o.listCaught(), t.Path
+	return l, true
 }
 
 // LearnOrigins is the first round.
 func LearnOrigins(lessons []Lesson) *Informed {
-	return &Informed{origin: fit(originLayout.size, bare(lessons))}
+	return &Informed{origin: fit(originLayout.size, bare(lessons)), gait: learnGait(lessons)}
 }
 
 // SourceLesson labels a training run for the second round.
@@ -94,15 +101,22 @@ type Verdict struct {
 
 	// Suspects are in order of probability.
 	Suspects []Suspect
+
+	Ending Ending
+
+	// ByAdopter is set if the sightings show that the source runs the protocol.
+	ByAdopter bool
 }
 
 // Judge names the source of a transaction from its sightings.
 func (in *Informed) Judge(o *Observer, sightings []world.Sighting) Verdict {
 	if !o.listOrigins(sightings) {
-		return Verdict{Guess: Nobody}
+		return Verdict{Guess: Nobody, Ending: Ending{Sender: Nobody, Spy: Nobody}}
 	}
-	c := o.listSources(in.origin.predict(&o.origins, nil))
-	v := Verdict{Guess: o.ev.anchors[0].sender, Suspects: likeliest(&c, in.source.predict(&c, nil), keptSuspects)}
+	origins := in.origin.predict(&o.origins, nil)
+	c := o.listSources(origins)
+	v := Verdict{Guess: o.ev.anchors[0].sender, Suspects: likeliest(&c, in.source.predict(&c, nil), keptSuspects), Ending: in.ending(o, origins)}
+	v.ByAdopter = o.ev.byAdopter()
 	if in.trusted[o.ev.context] {
 		v.Guess = v.Suspects[0].Node
 	}

@@ -103,16 +103,10 @@ func (o *Observer) listSources(originProbs []float64) choice {
 		if o.ev.silence > 0 {
 			c.add(sourceSilence.at(bucket(float64(o.ev.silence)/float64(o.trickle), silenceBounds), standing(v == first, m)))
 		}
-		if ev := &o.ev; v == first && ev.anchors[0].class.announced() && len(ev.flood) > 1 {
-			// A node that announces on one link alone is far ahead of the next announcer,
-			// and late on its other links.
-			invs := ev.invs[v]
-			c.add(sourceLead.at(int(ev.anchors[0].class), bucket(float64(ev.flood[1].sent-ev.firstInv)/float64(o.trickle), firstInvBounds)),
-				sourceLag.at(bucket(float64(invs.count), linkBounds), bucket(float64(invs.last-invs.first)/float64(o.trickle), lastInvBounds)))
+		if v == first {
+			o.addInvTiming(&c, sourceLead, sourceLag)
 		}
-		// Only a private message, or an early inv, shows that the source runs the
-		// protocol.
-		if (len(o.ev.private) > 0 || o.ev.anchors[0].class == classInvEarly) && !o.world.Roles[v].Capable {
+		if o.ev.byAdopter() && !o.world.Roles[v].Capable {
 			c.add(sourceStock.at(0, 0))
 		}
 		c.close(v)

@@ -13,26 +13,40 @@ const VoteRules = 4
 // first-spy guesses, most informed guesses, greatest sum of probabilities, and
 // greatest product, which is the intersection attack.
 func Vote(firstSpy []graph.Node, verdicts []Verdict) [VoteRules]graph.Node {
+	t := newTally()
+	for i, v := range verdicts {
+		t.add(firstSpy[i], v)
+	}
+	return t.winners(func(graph.Node) bool { return true })
+}
+
+// tally holds each node's votes under each rule.
+type tally [VoteRules]map[graph.Node]float64
+
+func newTally() (t tally) {
+	for rule := range t {
+		t[rule] = map[graph.Node]float64{}
+	}
+	return t
+}
+
+func (t tally) add(firstSpy graph.Node, v Verdict) {
 	// unlisted is the probability that the product gives a node that a verdict
 	// does not list.
 	const unlisted = 1e-3
-	var tallies [VoteRules]map[graph.Node]float64
-	for rule := range tallies {
-		tallies[rule] = map[graph.Node]float64{}
+	t[0][firstSpy]++
+	t[1][v.Guess]++
+	for _, s := range v.Suspects {
+		t[2][s.Node] += s.P
+		t[3][s.Node] += math.Log1p(s.P / unlisted)
 	}
-	for i, v := range verdicts {
-		tallies[0][firstSpy[i]]++
-		tallies[1][v.Guess]++
-		for _, s := range v.Suspects {
-			tallies[2][s.Node] += s.P
-			tallies[3][s.Node] += math.Log1p(s.P / unlisted)
-		}
-	}
-	var winners [VoteRules]graph.Node
-	for rule, tally := range tallies {
+}
+
+func (t tally) winners(eligible func(graph.Node) bool) (winners [VoteRules]graph.Node) {
+	for rule, votes := range t {
 		best := Suspect{Node: Nobody}
-		for node, votes := range tally {
-			if s := (Suspect{node, votes}); node != Nobody && likeliestFirst(s, best) < 0 {
+		for node, count := range votes {
+			if s := (Suspect{node, count}); node != Nobody && eligible(node) && likeliestFirst(s, best) < 0 {
 				best = s
 			}
 		}

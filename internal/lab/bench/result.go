@@ -39,9 +39,12 @@ const (
 	T90Tail         Metric = "t90_p99_s"
 	MessagesPerTx   Metric = "messages_per_tx"
 	BytesPerTx      Metric = "bytes_per_tx"
+
+	// LifetimeRecall is measured only over [Scenario].Epochs.
+	LifetimeRecall Metric = "lifetime_recall"
 )
 
-// Metrics lists all metrics in the order of the output.
+// Metrics lists the metrics that every result has, in the order of the output.
 var Metrics = []Metric{
 	Recall, Precision, InformedRecall, MatchingRecall, BestRecall, LinkedRecall, SnapshotRecall, ConfidentRecall,
 	Certainty, Delivered, SourceTimeouts, T90Median, T90Tail, MessagesPerTx, BytesPerTx,
@@ -57,6 +60,17 @@ type Result struct {
 
 	// T90s are the delivery times in seconds, in ascending order.
 	T90s []float64
+
+	// Lifetime is recall against a wallet's payments, up to [LifetimeRecall].
+	Lifetime []LifetimePoint
+}
+
+// Metrics lists the result's metrics in the order of the output.
+func (r Result) Metrics() []Metric {
+	if _, measured := r.Figures[LifetimeRecall]; measured {
+		return append(slices.Clip(Metrics), LifetimeRecall)
+	}
+	return Metrics
 }
 
 func (r *Run) summarise(host Host, batches []batchScore) Result {

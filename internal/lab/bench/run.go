@@ -69,7 +69,14 @@ func (r *Run) Simulate(ctx context.Context) (Result, error) {
 	if err != nil {
 		return Result{}, err
 	}
-	return r.summarise(Simulated, scores), nil
+	result := r.summarise(Simulated, scores)
+	if r.scenario.Epochs > 0 {
+		if result.Lifetime, err = r.lifetime(ctx); err != nil {
+			return Result{}, err
+		}
+		result.Figures[LifetimeRecall] = result.Lifetime[len(result.Lifetime)-1].Estimate
+	}
+	return result, nil
 }
 
 // Measure scores the protocol on real nodes, in the very worlds and with the very
@@ -94,28 +101,34 @@ func (r *Run) Measure(ctx context.Context, network Network) (Result, error) {
 	return r.summarise(Live, scores), nil
 }
 
-// inParallel simulates each batch and digests it. A batch has a seed of its own
-// and a fixed place in the result, so the number of cores changes nothing.
+// inParallel simulates each batch's transactions and digests their traces.
 func inParallel[T any](ctx context.Context, r *Run, why purpose, txs int, digest func(Batch, traceSeq) T) ([]T, error) {
-	s := r.scenario
+	return eachBatch(ctx, r.scenario, r.config, why, txs, func(b Batch, simulator *sim.Sim) T {
+		return digest(b, func(yield func(*world.Trace) bool) {
+			for _, source := range b.Sources {
+				if ctx.Err() != nil || !yield(simulator.Run(source)) {
+					return
+				}
+				r.progress(1)
+			}
+		})
+	})
+}
+
+// eachBatch plays each batch on a simulator that holds its world. A batch has a seed
+// of its own and a fixed place in the result, so the number of cores changes nothing.
+func eachBatch[T any](ctx context.Context, s Scenario, config sim.Config, why purpose, txs int, play func(Batch, *sim.Sim) T) ([]T, error) {
 	results := make([]T, s.batches(txs))
 	var next atomic.Int64
 	var group errgroup.Group
 	// Each worker holds a world, so large worlds get fewer workers.
 	for range min(runtime.GOMAXPROCS(0), len(results), max(world.MaxLinks/2/max(s.Links(), s.Nodes), 1)) {
 		group.Go(func() error {
-			simulator := sim.New(r.config)
+			simulator := sim.New(config)
 			for i := int(next.Add(1) - 1); i < len(results) && ctx.Err() == nil; i = int(next.Add(1) - 1) {
 				b := s.draw(why, i, txs)
 				simulator.Load(b.World, b.Seed)
-				results[i] = digest(b, func(yield func(*world.Trace) bool) {
-					for _, source := range b.Sources {
-						if ctx.Err() != nil || !yield(simulator.Run(source)) {
-							return
-						}
-						r.progress(1)
-					}
-				})
+				results[i] = play(b, simulator)
 			}
 			return ctx.Err()
 		})

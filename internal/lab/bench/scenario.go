@@ -4,6 +4,7 @@ package bench
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"math/rand/v2"
 	"time"
@@ -16,8 +17,15 @@ import (
 
 // Limits on a scenario.
 const (
-	MaxTxs     = 1_000_000
-	MaxBatch   = 10_000
+	MaxTxs      = 1_000_000
+	MaxBatch    = 10_000
+	maxEpochs   = 1000
+	maxEpochGap = 30 * 24 * time.Hour
+
+	// The spies keep a history of the links, and weigh every node for each wallet.
+	maxLifetimeLinks = 1_000_000
+	maxChurnedLinks  = 16_000_000
+
 	minTrickle = 10 * time.Millisecond
 	maxTrickle = time.Minute
 	maxRate    = 1000
@@ -46,6 +54,13 @@ type Scenario struct {
 	// AssumedNodes is the nodes' estimate of n. Zero means the true one.
 	AssumedNodes int
 
+	// Epochs is how many payments each wallet makes, one in each epoch. At zero no
+	// wallet is followed. Between two epochs the guards age by EpochGap, and a share
+	// Churn of the other nodes is replaced.
+	Epochs   int
+	EpochGap time.Duration
+	Churn    float64
+
 	Seed uint64
 }
 
@@ -56,7 +71,7 @@ func Reference() Scenario {
 			Topology: world.KOut, Nodes: 1000, Degree: 8, Latency: world.LogNormal,
 			Attack: world.Passive, SpyLinks: 4, Spies: 0.1, Adoption: 1,
 		},
-		Txs: 2000, Batch: 50, Trickle: 10 * time.Second, Seed: 1,
+		Txs: 2000, Batch: 50, Trickle: 10 * time.Second, EpochGap: 10 * time.Minute, Seed: 1,
 	}
 }
 
@@ -74,7 +89,28 @@ func (s Scenario) Validate() error {
 	case s.AssumedNodes != 0 && (s.AssumedNodes < 2 || s.AssumedNodes > estimator.MaxNodes):
 		return fmt.Errorf("--assume-nodes must be from 2 to %d, not %d", int(estimator.MaxNodes), s.AssumedNodes)
 	}
-	return s.Spec.Validate()
+	if err := s.Spec.Validate(); err != nil {
+		return err
+	}
+	return s.validateLifetime()
+}
+
+func (s Scenario) validateLifetime() error {
+	switch links := max(s.Links(), s.Nodes); {
+	case s.Epochs < 0 || s.Epochs > maxEpochs:
+		return fmt.Errorf("--epochs must be from 0 to %d, not %d", maxEpochs, s.Epochs)
+	case !(s.Churn >= 0 && s.Churn <= 1):
+		return fmt.Errorf("--churn must be from 0 to 1, not %v", s.Churn)
+	case s.EpochGap < 0 || s.EpochGap > maxEpochGap:
+		return fmt.Errorf("--epoch-gap must be from 0s to %v, not %v", maxEpochGap, s.EpochGap)
+	case s.Churn > 0 && s.Epochs == 0:
+		return errors.New("--churn needs --epochs, since nodes leave between epochs")
+	case s.Epochs > 0 && links > maxLifetimeLinks:
+		return fmt.Errorf("--epochs takes at most %d links, not %d", maxLifetimeLinks, links)
+	case float64(links)*float64(s.Epochs)*s.Churn > maxChurnedLinks:
+		return fmt.Errorf("links × --epochs × --churn must be at most %d", maxChurnedLinks)
+	}
+	return nil
 }
 
 // Model returns the nodes' picture of the network.
@@ -102,6 +138,9 @@ type Batch struct {
 	Sources []graph.Node
 	Singles int
 }
+
+// wallets returns the sources that send more than one transaction.
+func (b Batch) wallets() []graph.Node { return b.Sources[:(len(b.Sources)-b.Singles)/(linkedTxs-1)] }
 
 func (s Scenario) batchSize() int { return min(s.Batch, s.Senders()) }
 
@@ -138,7 +177,7 @@ func (s Scenario) trainingTxs() int {
 func (s Scenario) ScoredTxs() int { return s.Txs + linkedIn(s.Txs)*(linkedTxs-1) }
 
 // Work returns the number of transactions that [Simulate] reports as progress.
-func (s Scenario) Work() int { return 2*s.trainingTxs() + s.ScoredTxs() }
+func (s Scenario) Work() int { return 2*s.trainingTxs() + s.ScoredTxs() + linkedIn(s.Txs)*s.Epochs }
 
 func (s Scenario) simConfig(p sim.Protocol) (sim.Config, error) {
 	model, err := s.Model()

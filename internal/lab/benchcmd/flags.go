@@ -61,6 +61,9 @@ func (f *benchFlags) register(cmd *cobra.Command) {
 	set.IntVar(&s.AssumedNodes, "assume-nodes", 0, "the nodes' estimate of n (default the true n)")
 	set.IntVar(&s.Txs, "txs", s.Txs, fmt.Sprintf("transactions to score; %d with --live", liveTxs))
 	set.IntVar(&s.Batch, "batch", s.Batch, "transactions on each graph, all from different nodes")
+	set.IntVar(&s.Epochs, "epochs", 0, "also follow wallets that pay once in each of `N` epochs, for lifetime_recall")
+	cli.ShareVar(set, &s.Churn, "churn", 0, "share of nodes, wallets aside, that are replaced in each epoch")
+	set.DurationVar(&s.EpochGap, "epoch-gap", s.EpochGap, "time between a wallet's payments, by which its guards age")
 	set.Uint64Var(&s.Seed, "seed", s.Seed, "fixes the graphs, spies, sources and simulated nodes")
 	if len(f.own) == 0 {
 		set.BoolVar(&f.live, "live", false, "run on real btcd processes too")
@@ -87,6 +90,12 @@ func (f *benchFlags) plan(cmd *cobra.Command) (*benchPlan, error) {
 	}
 	if f.live && !given("txs") {
 		s.Txs = liveTxs
+	}
+	switch {
+	case f.live && s.Epochs > 0:
+		return nil, cli.Usagef("--live cannot play --epochs, since an epoch of a real node lasts ten minutes")
+	case given("epoch-gap") && s.Epochs == 0:
+		return nil, cli.Usagef("--epoch-gap needs --epochs")
 	}
 	s.Latency, s.Topology = world.Latency(f.latency), world.Topology(f.graph)
 
@@ -141,6 +150,7 @@ func (f *benchFlags) plan(cmd *cobra.Command) (*benchPlan, error) {
 		Graph: f.graph, File: summary, Undirected: s.Undirected, Nodes: s.Nodes, Degree: s.Degree, Latency: s.Latency,
 		Adoption: s.Adoption, Unreachable: s.Unreachable, SpyLinks: s.SpyLinks, Eta: f.eta,
 		AssumedNodes: cmp.Or(s.AssumedNodes, s.Nodes), TrickleS: s.Trickle.Seconds(), Txs: s.Txs, Batch: s.Batch, Seed: s.Seed,
+		Rate: s.Rate, Epochs: s.Epochs, Churn: s.Churn, EpochGapS: s.EpochGap.Seconds(),
 	}
 	return plan, nil
 }

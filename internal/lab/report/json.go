@@ -7,8 +7,6 @@ import (
 	"math"
 	"strconv"
 	"strings"
-
-	"github.com/etarelay/etarelay/internal/lab/bench"
 )
 
 // MarshalJSON gives the setting and the results. Each metric is a plain number,
@@ -21,7 +19,7 @@ func (r Report) MarshalJSON() ([]byte, error) {
 		fmt.Fprintf(&b, `{"protocol":%q,"host":%q,"attack":%q,"spies":%s,`,
 			result.Protocol, result.Host, result.Attack, number(result.Spies, "null"))
 		var intervals []string
-		for _, m := range bench.Metrics {
+		for _, m := range result.Metrics() {
 			e := result.Figures[m]
 			fmt.Fprintf(&b, "%q:%s,", m, number(e.Value, "null"))
 			intervals = append(intervals, fmt.Sprintf("%q:[%s,%s]", m, number(e.Low, "null"), number(e.High, "null")))

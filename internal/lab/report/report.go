@@ -30,6 +30,10 @@ type Setting struct {
 	Txs          int            `json:"txs"`
 	Batch        int            `json:"batch"`
 	Seed         uint64         `json:"seed"`
+	Rate         float64        `json:"rate"`
+	Epochs       int            `json:"epochs"`
+	Churn        float64        `json:"churn"`
+	EpochGapS    float64        `json:"epoch_gap_s"`
 }
 
 func (s Setting) String() string {

@@ -53,13 +53,21 @@ func (s *Sim) resetFlood() {
 	s.flood.offset, s.flood.early = micros(s.rng.Int64N(int64(s.flood.trickle))), s.flood.early[:0]
 }
 
+// pace says when a node's invs leave.
+type pace bool
+
+const (
+	atTick pace = false
+	atOnce pace = true
+)
+
 // publish puts the transaction into a node's mempool and announces it.
-func (s *Sim) publish(now micros, v graph.Node) {
+func (s *Sim) publish(now micros, v graph.Node, when pace) {
 	if s.nodes[v].public {
 		return
 	}
-	s.markOrigin(v)
 	s.hold(v)
+	s.markOrigin(v)
 	if s.request[v] <= now {
 		s.bill.getdatas++
 		s.bill.add(txBytes)
@@ -76,13 +84,13 @@ func (s *Sim) publish(now micros, v graph.Node) {
 	if s.cfg.Protocol.core {
 		s.announceAsCore(now, v)
 	} else {
-		s.announceAsBtcd(now, v)
+		s.announceAsBtcd(now, v, when)
 	}
 }
 
 // announceAsBtcd sends an inv at each link's next tick, even back to the peer
 // that the transaction came from.
-func (s *Sim) announceAsBtcd(now micros, v graph.Node) {
+func (s *Sim) announceAsBtcd(now micros, v graph.Node, when pace) {
 	f := &s.flood
 	turn := (now + f.offset) % f.trickle
 	first, end := s.world.Span(v)
@@ -92,7 +100,10 @@ func (s *Sim) announceAsBtcd(now micros, v graph.Node) {
 		if arc.Tap && arc.Outbound || early && slices.Contains(f.early, id) {
 			continue
 		}
-		arrival := now + f.wait(id, turn) + micros(arc.Micros)
+		arrival := now + micros(arc.Micros)
+		if when == atTick {
+			arrival += f.wait(id, turn)
+		}
 		sent++
 		if f.spied[id] {
 			s.sight(arrival, world.Sighting{Arc: id})
@@ -101,7 +112,12 @@ func (s *Sim) announceAsBtcd(now micros, v graph.Node) {
 			s.offer(arrival, arc)
 		}
 	}
-	s.bill.invs += sent
+	if when == atTick {
+		s.bill.invs += sent
+	} else {
+		s.bill.messages += sent
+		s.bill.bytes += sent * (listBytes + entryBytes)
+	}
 }
 
 // wait returns the time to an arc's next tick, from a turn of the trickle.
@@ -121,6 +137,7 @@ func (s *Sim) announceEarly(now micros, v graph.Node, id world.ArcID) {
 	s.bill.invs++
 	arrival := now + f.wait(id, (now+f.offset)%f.trickle) + micros(arc.Micros)
 	if f.spied[id] {
+		s.extendPath(arc.To)
 		s.sight(arrival, world.Sighting{Arc: id})
 	}
 	if arrival < s.request[arc.To] && !s.swallows(arc.To) {

@@ -53,7 +53,7 @@ func (s *Sim) carryOut(now micros, v graph.Node, actions []relay.Action) {
 			s.setTimer(now, v, micros((a.At-s.start+time.Microsecond-1)/time.Microsecond))
 		case relay.Publish:
 			s.nodes[v].engaged = false
-			s.publish(now, v)
+			s.publish(now, v, pace(a.Prompt))
 		case relay.TimedOut:
 			s.trace.SourceTimedOut = s.trace.SourceTimedOut || v == s.trace.Source
 		}
@@ -73,6 +73,7 @@ func (s *Sim) handOver(now micros, id world.ArcID) {
 	arrival := now + micros(arc.Micros)
 	s.bill.add(txBytes)
 	if s.flood.spied[id] {
+		s.extendPath(arc.To)
 		s.sight(arrival, world.Sighting{Arc: id, Kind: world.Unasked, Full: true})
 	}
 	if !s.swallows(arc.To) {

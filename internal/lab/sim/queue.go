@@ -53,6 +53,15 @@ type queue struct {
 // rewind starts the time of an empty queue again.
 func (q *queue) rewind() { q.current, q.order = 0, 0 }
 
+// drain drops all events.
+func (q *queue) drain() {
+	if q.waiting > 0 {
+		clear(q.ring[:])
+		q.chunks, q.free, q.waiting = q.chunks[:0], 0, 0
+	}
+	q.heap = q.heap[:0]
+}
+
 func (q *queue) push(at micros, e event) {
 	q.order++
 	e.key = uint64(at)<<orderBits | q.order&(1<<orderBits-1)

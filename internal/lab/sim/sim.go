@@ -126,26 +126,46 @@ func resize[T any](s []T, n int) []T {
 
 // Run relays one transaction to its end. The trace is valid until the next call.
 func (s *Sim) Run(source graph.Node) *world.Trace {
+	s.relay(source, nil)
+	_, honest := s.world.Reach(source)
+	s.trace.Delivered = s.publicHonest == honest
+	s.trace.Messages, s.trace.Bytes = s.tariff.total(s.bill)
+	return &s.trace
+}
+
+// Watch relays one transaction only until enough, which may be nil, is content with
+// the sightings. They are valid until the next call.
+func (s *Sim) Watch(source graph.Node, enough func([]world.Sighting) bool) []world.Sighting {
+	s.relay(source, enough)
+	return s.trace.Sightings
+}
+
+func (s *Sim) relay(source graph.Node, enough func([]world.Sighting) bool) {
 	s.reset(source)
 	s.hold(source)
 	if s.cfg.Protocol.New != nil {
 		s.carryOut(0, source, s.engage(source).Submit(s.start, s.tx))
 	} else {
-		s.publish(0, source)
+		s.publish(0, source, atTick)
 	}
 	for e, ok := s.queue.pop(); ok; e, ok = s.queue.pop() {
 		s.end = s.clock(e.at())
 		switch v := graph.Node(e.ref); e.kind {
 		case replyArrives:
 			if s.nodes[v].reply == e.at() {
-				s.publish(e.at(), v)
+				s.publish(e.at(), v, atTick)
 			}
 		case timersNear:
 			s.unparkTimers(e.at())
 		case txArrives:
-			s.publish(e.at(), v)
+			s.publish(e.at(), v, atTick)
 		case privateArrives:
-			s.deliver(e.at(), s.sent[e.ref])
+			p := &s.sent[e.ref]
+			spied := s.flood.spied[p.arc]
+			s.deliver(e.at(), *p)
+			if spied && enough != nil && enough(s.trace.Sightings) {
+				s.queue.drain()
+			}
 		case timerFires:
 			if !s.nodes[v].public && s.nodes[v].timer == e.at() {
 				s.carryOut(e.at(), v, s.engines[v].Wake(s.clock(e.at()), s.tx))
@@ -158,10 +178,6 @@ func (s *Sim) Run(source graph.Node) *world.Trace {
 			s.engines[v].Forget(s.tx)
 		}
 	}
-	_, honest := s.world.Reach(source)
-	s.trace.Delivered = s.publicHonest == honest
-	s.trace.Messages, s.trace.Bytes = s.tariff.total(s.bill)
-	return &s.trace
 }
 
 func (s *Sim) reset(source graph.Node) {
@@ -195,7 +211,23 @@ func (s *Sim) hold(v graph.Node) {
 	if !s.nodes[v].holds && len(s.trace.Holders) < s.world.SnapshotSize() {
 		s.trace.Holders = append(s.trace.Holders, v)
 	}
+	if !s.nodes[v].holds && v != s.trace.Source {
+		s.extendPath(v)
+	}
 	s.nodes[v].holds = true
+}
+
+// extendPath notes that the transaction has come to v, if it is still on its path.
+func (s *Sim) extendPath(v graph.Node) {
+	switch path, role := &s.trace.Path, s.world.Roles[v]; {
+	case s.originKnown || path.Caught:
+	case role.Spy:
+		path.Caught = true
+	case role.Capable:
+		path.Relays++
+	default:
+		path.AtStock = true
+	}
 }
 
 func (s *Sim) markOrigin(v graph.Node) {

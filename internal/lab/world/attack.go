@@ -41,6 +41,9 @@ func ParseAttack(text string) (Attack, error) {
 	return Attack(strings.Join(names, "+")), nil
 }
 
+// Interferes reports whether the spies do more with a transaction than watch it.
+func (a Attack) Interferes() bool { return a.Has(BlackHole) }
+
 // Has reports whether part is among the attacks that a joins.
 func (a Attack) Has(part Attack) bool {
 	for name := range strings.SplitSeq(string(a), "+") {

@@ -43,6 +43,7 @@ type Trace struct {
 
 	// Origin is where the path ended and the tree or the flood began.
 	Origin graph.Node
+	Path   Path
 
 	// T90 is the time from submission until [World.Quorum] nodes have the
 	// transaction in their mempool.
@@ -50,6 +51,16 @@ type Trace struct {
 
 	Delivered, SourceTimedOut bool
 	Messages, Bytes           int
+}
+
+// Path is how a transaction went from its source to the first spy or the origin,
+// whichever came first.
+type Path struct {
+	// Relays counts the honest nodes on it that run the protocol, without the source.
+	Relays int
+
+	// Caught is set if it ended at a spy, and AtStock if at a node that only floods.
+	Caught, AtStock bool
 }
 
 // SnapshotSize is 5% of the nodes.

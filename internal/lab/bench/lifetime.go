@@ -1,0 +1,98 @@
+package bench
+
+import (
+	"context"
+	"math/rand/v2"
+
+	"github.com/etarelay/etarelay/internal/lab/adversary"
+	"github.com/etarelay/etarelay/internal/lab/sim"
+	"github.com/etarelay/etarelay/internal/lab/world"
+)
+
+// LifetimePoint is the share of wallets that are named from their first payments.
+type LifetimePoint struct {
+	Payments int
+	Estimate
+}
+
+// paymentCounts returns where the curve has its points: 1, 2, 3, 5, 10, 20 and so
+// on, and last the number of epochs.
+func paymentCounts(epochs int) (counts []int) {
+	for scale := 1; ; scale *= 10 {
+		for _, digit := range []int{1, 2, 3, 5} {
+			if digit*scale >= epochs {
+				return append(counts, epochs)
+			}
+			counts = append(counts, digit*scale)
+		}
+	}
+}
+
+// walletScore says which rules named a wallet, at each point of the curve.
+type walletScore [][adversary.LifetimeRules]bool
+
+// lifetime returns the curve of recall against payments, by the best rule at each
+// point.
+func (r *Run) lifetime(ctx context.Context) ([]LifetimePoint, error) {
+	counts := paymentCounts(r.scenario.Epochs)
+	config := r.config
+	config.EpochTxs = linkedIn(r.scenario.batchSize())
+	scores, err := eachBatch(ctx, r.scenario, config, scoring, r.scenario.Txs, func(b Batch, simulator *sim.Sim) []walletScore {
+		return r.followWallets(ctx, b, simulator, counts)
+	})
+	if err != nil {
+		return nil, err
+	}
+	curve := make([]LifetimePoint, len(counts))
+	for point, count := range counts {
+		var byRule []Estimate
+		for rule := range adversary.LifetimeRules {
+			byRule = append(byRule, mapSample(scores, func(w walletScore) (float64, bool) { return indicator(w[point][rule]), true }).share())
+		}
+		curve[point] = LifetimePoint{count, highest(byRule...)}
+	}
+	return curve, nil
+}
+
+// followWallets has each of a batch's wallets pay once in each epoch.
+func (r *Run) followWallets(ctx context.Context, b Batch, simulator *sim.Sim, counts []int) []walletScore {
+	s, w, wallets := r.scenario, b.World, b.wallets()
+	if len(wallets) == 0 {
+		return nil
+	}
+	// Every protocol meets the same comings and goings.
+	churn := rand.New(rand.NewPCG(b.Seed, ^s.Seed))
+	chronicle, observer := adversary.NewChronicle(w), adversary.NewObserver(w, s.Trickle)
+	var enough func([]world.Sighting) bool
+	if !s.Attack.Interferes() {
+		enough = func(sightings []world.Sighting) bool { return r.informed.Enough(observer, sightings) }
+	}
+	payments := make([][]adversary.Verdict, len(wallets))
+	for epoch := range s.Epochs {
+		if ctx.Err() != nil {
+			return nil
+		}
+		if epoch > 0 {
+			if s.Churn > 0 {
+				w = s.Spec.Churn(churn, w, s.Churn, wallets)
+				observer = adversary.NewObserver(w, s.Trickle)
+			}
+			chronicle.Add(w)
+			simulator.NextEpoch(w, s.EpochGap)
+		}
+		for i, wallet := range wallets {
+			payments[i] = append(payments[i], r.informed.Judge(observer, simulator.Watch(wallet, enough)))
+		}
+		r.progress(len(wallets))
+	}
+	scores := make([]walletScore, len(wallets))
+	for i, wallet := range wallets {
+		scores[i] = make(walletScore, len(counts))
+		for point, guesses := range r.informed.Lifetime(chronicle, payments[i], counts) {
+			for rule, guess := range guesses {
+				scores[i][point][rule] = guess == wallet
+			}
+		}
+	}
+	return scores
+}
