@@ -78,6 +78,10 @@ func (b *builder) finish() (*Graph, Summary, error) {
 	if len(b.edges) == 0 {
 		return nil, Summary{}, errors.New("no links between different nodes; read as " + formatNames[b.summary.Format])
 	}
+	if b.declared > 0 && len(b.nodes) > b.declared {
+		b.warn("the links name %d nodes, and the file lists only %d", len(b.nodes), b.declared)
+	}
+	b.warnOfLookAlikes()
 	g, s := b.graph(), b.summary
 	_, sizes := g.Components()
 	s.Nodes, s.Links, s.Parts, s.LargestPart = g.Nodes, len(g.Edges), len(sizes), slices.Max(sizes)

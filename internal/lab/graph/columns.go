@@ -29,7 +29,7 @@ func (t *table) pickColumns() (p pair, named bool, err error) {
 		if max(p.dialer, p.listener) == first.listener {
 			return p, true, nil
 		}
-		if g, other := t.rows.read(p), t.rows.read(first); other.shared == 0 && g.beats(other) {
+		if g, other := t.rows.read(p), t.rows.read(first); g.shared > 0 && other.shared == 0 {
 			return p, true, nil
 		}
 	}
@@ -86,7 +86,7 @@ func (t *table) isIndex(column int) bool {
 	}
 	with, after := t.rows.read(pair{column, column + 1}), t.rows.read(pair{column + 1, column + 2})
 	if column < len(t.headings) && indexHeading.MatchString(letters(t.headings[column])) {
-		return after.beats(with)
+		return with.shared == 0 && after.shared > 0 || after.beats(with)
 	}
 	return t.rows.counts(column) && with.shared == 0 && after.beats(with)
 }
@@ -107,7 +107,7 @@ var errAdjacencyOrEdges = errors.New("the further columns hold nodes too; give -
 
 // refuseRivals accepts the first two columns unless the rows read better in
 // another way.
-func (t *table) refuseRivals(first pair) error {
+func (t *table) refuseRivals(first pair, declared declaration) error {
 	if t.width <= first.listener+1 {
 		return nil
 	}
@@ -119,12 +119,16 @@ func (t *table) refuseRivals(first pair) error {
 	}
 	g := t.rows.read(first)
 	suspect := g.shared == 0 || !g.meshed() || g.losesMostRows()
+	// The file's name says that these are weights. The sign becomes a warning.
+	if suspect && declared == edgesByName && t.separator == blanks && s.words == 0 {
+		return nil
+	}
 	var best pair
 	var bestReading reading
 	for j := first.listener + 1; j < min(t.width, first.dialer+mostCompared); j++ {
 		for i := first.dialer; i < j && (suspect || j == first.listener+1 && g.overlap() < 0.5); i++ {
 			rival := t.rows.read(pair{i, j})
-			wins := rival.beats(g) || j == first.listener+1 && rival.overlapsMore(g) && !rival.losesMostRows()
+			wins := rival.beats(g) || j == first.listener+1 && rival.overlapsMore(g)
 			if wins && rival.links*rival.shared > bestReading.links*bestReading.shared {
 				best, bestReading = pair{i, j}, rival
 			}

@@ -43,16 +43,19 @@ func (r rows) counts(column int) bool {
 // reading describes the graph that two columns would give.
 type reading struct {
 	rows, nodes, links int
-	// shared counts the names that are in both columns.
-	shared int
+	// shared counts the names that are in both columns, and sharedWords those of
+	// them that are no numbers, and so are not there by chance.
+	shared, sharedWords int
 }
 
 func (r rows) read(p pair) reading {
 	dialers, listeners := r.names(p.dialer), r.names(p.listener)
-	shared := 0
+	g := reading{rows: len(r)}
 	for name := range dialers {
 		if listeners[name] {
-			shared++
+			if g.shared++; !isNumber(name) {
+				g.sharedWords++
+			}
 		}
 	}
 	links := map[[2]string]bool{}
@@ -61,7 +64,8 @@ func (r rows) read(p pair) reading {
 			links[[2]string{min(a, b), max(a, b)}] = true
 		}
 	}
-	return reading{rows: len(r), nodes: len(dialers) + len(listeners) - shared, links: len(links), shared: shared}
+	g.nodes, g.links = len(dialers)+len(listeners)-g.shared, len(links)
+	return g
 }
 
 // overlap is the share of the nodes that both dial and listen.
@@ -75,16 +79,18 @@ func (g reading) losesMostRows() bool { return 2*g.links < g.rows }
 
 // beats reports whether g is free of a sign of misreading that other has.
 func (g reading) beats(other reading) bool {
-	if g.shared == 0 || g.links == 0 {
+	switch {
+	case g.links == 0 || g.sharedWords == 0 && (other.sharedWords > 0 || g.overlap() < 1.0/3):
 		return false
+	case other.shared == 0:
+		return true
 	}
-	return other.shared == 0 ||
-		!g.losesMostRows() && g.overlap() >= 1.0/3 && (other.losesMostRows() || g.meshed() && !other.meshed())
+	return !g.losesMostRows() && g.overlap() >= 1.0/3 && (other.losesMostRows() || g.meshed() && !other.meshed())
 }
 
 // overlapsMore reports whether g's columns have far more in common than other's.
 func (g reading) overlapsMore(other reading) bool {
-	return g.overlap() >= 0.5 && g.overlap() > 2*other.overlap()
+	return g.overlap() >= 0.5 && g.overlap() > 2*other.overlap() && !g.losesMostRows() && g.links >= other.links
 }
 
 // spread describes the fields after the first two of each row.

@@ -125,7 +125,12 @@ func unquote(text string) (value, rest string, closed bool) {
 }
 
 // divides reports whether s finds two fields in text.
-func (s separator) divides(text string) bool { return hasTwo(s.split(text)) }
+func (s separator) divides(text string) bool { return s.foundTwo(s.split(text)) }
+
+// foundTwo allows for an empty second column, but two tabs may just be padding.
+func (s separator) foundTwo(fields []string) bool {
+	return hasTwo(fields) || len(fields) > 3 || len(fields) == 3 && s != tab && fields[2] != ""
+}
 
 func hasTwo(fields []string) bool { return len(fields) >= 2 && fields[1] != "" }
 
@@ -163,7 +168,7 @@ func commonSeparator(lines ...line) (separator, bool) {
 func (s separator) splitOwn(l line) ([]string, separator) {
 	tried := cmp.Or(s, comma)
 	fields := tried.split(l.text)
-	if tried == s && hasTwo(fields) && (s != blanks || s.isClean(l.text, fields)) {
+	if tried == s && s.foundTwo(fields) && (s != blanks || s.isClean(l.text, fields)) {
 		return fields, s
 	}
 	if own, ok := commonSeparator(l); ok {

@@ -42,6 +42,7 @@ type declaration int
 
 const (
 	undeclared declaration = iota
+	edgesByName
 	adjacencyByName
 	adjacencyByNetworkx
 	matrixMarketBanner
@@ -49,6 +50,7 @@ const (
 
 var (
 	networkxStamp = regexp.MustCompile(`(?m)^# GMT \w{3} \w{3} [ \d]\d \d\d:\d\d:\d\d \d{4}`)
+	edgesName     = regexp.MustCompile(`(?i)\.edge(list|s)(\.txt)?(\.gz|\.bz2)?$`)
 	adjacencyName = regexp.MustCompile(`(?i)[._]adj(list)?(\.txt)?(\.gz|\.bz2)?$`)
 )
 
@@ -60,6 +62,8 @@ func declaredFormat(name, head string) declaration {
 		return adjacencyByNetworkx
 	case adjacencyName.MatchString(name):
 		return adjacencyByName
+	case edgesName.MatchString(name):
+		return edgesByName
 	}
 	return undeclared
 }
@@ -124,6 +128,8 @@ var textFormats = []struct {
 	{regexp.MustCompile(`^(%YAML|!!python|---\r?\n\w+:)`), "YAML"},
 	{regexp.MustCompile(`^\s*(\[\(|\([^()\n]+\),?\r?\n|\{('[^'\n]*'|\d+): )`), "Python's lists, tuples or dictionaries"},
 	{regexp.MustCompile(`(?m)^\|( *:?-+:? *\|){2,}\s*$`), "a Markdown table"},
+	{regexp.MustCompile("^\\s*```"), "text in a Markdown fence"},
+	{regexp.MustCompile(`^\s*(//.*\s*|/\*.*\*/\s*)+\{`), "JSON with a comment"},
 	{regexp.MustCompile(`^version https://git-lfs`), "a Git LFS pointer in place of its file"},
 }
 

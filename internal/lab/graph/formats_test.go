@@ -100,6 +100,10 @@ func TestColumns(t *testing.T) {
 		{text: "\"Doe, J\" \"Roe, K\"\n\"Roe, K\" \"Poe, E\"\n\"Poe, E\" \"Doe, J\"\n"},
 		{text: "[::1]:1 [::2]:1\n[::2]:1 [::3]:1\n[::3]:1 [::1]:1\n"},
 		{text: "<a> <b>\n<b> <c>\n<c> <a>\n"},
+		{text: "seen,neighbour,peer\n1 May 2024,b,a\n1 May 2024,c,b\n2 May 2024,a,c\n"},
+		{text: "\x1b[32ma\x1b[0m b\nb c\nc a\n"},
+		{text: ",from,to\n\"#N/A\",a,b\n2,b,c\n3,c,a\n"},
+		{text: "seen,alias,from,to\n2024-05-01 10:00,,a,b\n2024-05-01 10:01,,b,c\n2024-05-01 10:02,,c,a\n"},
 		{text: "0 1 1\n1 2 1\n2 0 1\n"},
 		{text: "when,who,whom\n10:00,a,b\n10:01,b,c\n10:02,c,a\n", columns: "Who, whom"},
 		{text: "when,who,whom\n10:00,a,b\n10:01,b,c\n10:02,c,a\n", columns: "2,3"},
@@ -155,6 +159,8 @@ var refused = []struct{ text, want string }{
 	{`{"links":[{"source":0,"target":1},{"from":1,"to":2}]}`, `item 2 of "links"`},
 	{`{"links":[{"source":0,"target":1},]}`, "not well formed"},
 	{`{"nodes":[],"edges":[]}`, "no links"},
+	{"// saved\n{\"links\":[]}", "JSON with a comment"},
+	{"seen,alias,peer,neighbour\n", "only headers"},
 	{"<!DOCTYPE html><html></html>", "<html>"},
 	{"<graphml><graph/>\n<graph/></graphml>", "line 2: the GraphML file holds several graphs"},
 	{"<graphml><graph><hyperedge/></graph></graphml>", "hyperedge"},
@@ -188,14 +194,28 @@ func TestRefusalsNameFormatOrCause(t *testing.T) {
 	}
 }
 
+func TestTheNameSettlesWhatContentCannot(t *testing.T) {
+	const text = "0 1 2\n1 2 3\n2 3 4\n3 4 0\n4 0 1\n"
+	for name, links := range map[string]int{"ring.edgelist": 5, "ring.adjlist.gz": 10} {
+		_, s, err := Read(t.Context(), name, strings.NewReader(text), Options{})
+		require.NoError(t, err)
+		assert.Equal(t, links, s.Links, name)
+	}
+}
+
 func TestDoubtsAreWarnings(t *testing.T) {
 	for text, want := range map[string]string{
-		"1 2\n2 3\n2 4\n":                    "forest",
-		"a x\na y\nb x\nb y\n":               "share no name",
-		strings.Repeat("1 2\n2 3\n3 1\n", 3): "most rows were dropped",
-		"#\nann bob\ncy di\ndi ed\n":         "line 2 links two nodes that appear nowhere else",
-		"0,1\n1,2\n2,3\n3,4\n4,1\n1,3\n":     "header of a data frame",
-		"NA,EU\nEU,AS\nAS,NA\n":              "may mean a missing value",
+		"1 2\n2 3\n2 4\n":                                               "forest",
+		"a x\na y\nb x\nb y\n":                                          "share no name",
+		strings.Repeat("1 2\n2 3\n3 1\n", 3):                            "most rows were dropped",
+		"#\nann bob\ncy di\ndi ed\n":                                    "line 2 links two nodes that appear nowhere else",
+		"0,1\n1,2\n2,3\n3,4\n4,1\n1,3\n":                                "header of a data frame",
+		"ann bob\nbob cy\ncy Ann\n":                                     `"ann" and "Ann" are read as two nodes`,
+		`{"links":[{"source":1,"target":2},{"source":"2","target":3}]}`: `2 and "2" are read as two nodes`,
+		`{"nodes":[1],"links":[{"source":1,"target":2}]}`:               "lists only 1",
+		"alias,from,to\nx,a,b\n#1,b,c\n":                                "1 row skipped as comments",
+		"Zo\u00eb a\na b\nb Zo\xeb\n":                                   "is in UTF-8 and",
+		"NA,EU\nEU,AS\nAS,NA\n":                                         "may mean a missing value",
 		`<gexf><graph mode="dynamic"><edges><edge source="a" target="b"/></edges></graph></gexf>`: "changes over time",
 		`<graphml><graph edgedefault="directed"><edge source="a" target="b"/>` +
 			`<edge source="b" target="c" directed="false"/></graph></graphml>`: "1 edge of 2",

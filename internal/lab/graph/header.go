@@ -40,7 +40,7 @@ func styleOf(sample []line, names pair) style {
 	// The later half is links even if the file starts with several titles.
 	links := sample[len(sample)/2:]
 	st := style{names: names, numberNames: true, wordNames: true, digitNames: true}
-	st.separator, _ = commonSeparator(links...)
+	st.separator = tableSeparator(sample[:len(sample)/2], links)
 	for _, l := range links {
 		fields, _ := st.separator.splitOwn(l)
 		if len(fields) < 2 {
@@ -62,6 +62,20 @@ func styleOf(sample []line, names pair) style {
 	return st
 }
 
+// tableSeparator lets a header overrule the links: by themselves, lines that
+// start with "1 May 2024," seem divided by blanks.
+func tableSeparator(above, links []line) separator {
+	best, _ := commonSeparator(links...)
+	for _, l := range above[:min(len(above), maxHeaderLines)] {
+		s, _ := commonSeparator(l)
+		if best == blanks && s != "" && s.dividesCleanly(l.text) &&
+			!slices.ContainsFunc(links, func(l line) bool { return !s.divides(l.text) }) {
+			best = s
+		}
+	}
+	return best
+}
+
 // findHeader tells the titles and the header from the links.
 func (st style) findHeader(sample []line) (h header) {
 	used := st.nameUses(sample)
@@ -77,7 +91,7 @@ func (st style) findHeader(sample []line) (h header) {
 		case first+second != "" && !hasWords([]string{first, second}):
 			return h
 		case st.fits(fields, s) && len(namedPairs(fields)) > 0,
-			st.headsNodes(fields, s) && i+1 < len(sample):
+			st.headsNodes(fields, s) && (i+1 < len(sample) || len(fields) > 2):
 			return header{i + 1, fields}
 		case h.lines == i && (first == "" || second == "" || st.excludes(fields, s)):
 			h = header{lines: i + 1}
@@ -120,7 +134,7 @@ func (st style) isPandasHeader(fields []string) bool {
 		fields = fields[1:]
 	}
 	for i, f := range fields {
-		if f != strconv.Itoa(i) {
+		if canonical(f) != strconv.Itoa(i) {
 			return false
 		}
 	}
@@ -138,8 +152,8 @@ func (st style) headsNodes(fields []string, s separator) bool {
 		return false
 	}
 	_, twins := twinPair(fields)
-	return isHeading(first) && isHeading(second) ||
-		st.fits(fields, s) && (twins || automaticHeader.MatchString(plain(first)+" "+plain(second)))
+	_, nodes := nodePair(fields, 0)
+	return isHeading(first) && isHeading(second) || st.fits(fields, s) && (twins || nodes || isAutomatic(fields))
 }
 
 // excludes reports whether a line of two or more fields, split at s, is too

@@ -27,8 +27,6 @@ var (
 	unnamedHeading = regexp.MustCompile(`^(|Unnamed: [\d.]+|\.\.\.\d+)$`)
 	// propertyHeading stands above what is known of a node or of a link.
 	propertyHeading = regexp.MustCompile(`^((in|out)?degree|count|port|weight|latency|capacity|time|timestamp|date)$`)
-	// automaticHeader is what R and other tools call columns that have no name.
-	automaticHeader = regexp.MustCompile(`^(v1 v2|x1 x2|col1 col2|column1 column2|var1 var2)$`)
 
 	notLetters  = regexp.MustCompile(`\PL`)
 	punctuation = regexp.MustCompile(`[^\pL\d]`)
@@ -41,6 +39,13 @@ func plain(field string) string { return punctuation.ReplaceAllString(strings.To
 func isHeading(field string) bool {
 	word := letters(field)
 	return dialerHeading.MatchString(word) || listenerHeading.MatchString(word) || nodeHeading.MatchString(word)
+}
+
+// isAutomatic recognises what R and other tools call columns that have no name.
+func isAutomatic(fields []string) bool {
+	return slices.ContainsFunc([]string{"V", "X", "Var", "col", "Column", "column_"}, func(stem string) bool {
+		return slices.Contains(fields, stem+"1") && slices.Contains(fields, stem+"2")
+	})
 }
 
 // pair is the dialer's column and the listener's.
@@ -96,7 +101,7 @@ func nodePair(headings []string, from int) (pair, bool) {
 	if len(columns) != 2 {
 		return pair{}, false
 	}
-	if letters(headings[columns[0]]) == "end" {
+	if first := letters(headings[columns[0]]); first == "end" || strings.HasPrefix(first, "neighb") {
 		slices.Reverse(columns)
 	}
 	return pair{columns[0], columns[1]}, true

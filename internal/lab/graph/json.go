@@ -8,6 +8,8 @@ import (
 	"fmt"
 	"io"
 	"slices"
+
+	"golang.org/x/text/unicode/norm"
 )
 
 // jsonReader reads node-link JSON and lnd's describegraph, an item at a time: a
@@ -171,7 +173,7 @@ func jsonName(id json.RawMessage) string {
 	case id[0] == '"':
 		var name string
 		_ = json.Unmarshal(id, &name) // the decoder has checked it
-		return `"` + name
+		return `"` + norm.NFC.String(name) + `"`
 	}
 	var compact bytes.Buffer
 	_ = json.Compact(&compact, id)

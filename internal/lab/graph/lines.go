@@ -36,6 +36,8 @@ type lineReader struct {
 	sample []line
 	// whole is set if the sample is all of the file.
 	whole bool
+	// lateComments counts the comments after the first line that is none.
+	lateComments int
 }
 
 func newLineReader(r io.Reader, most int) *lineReader {
@@ -86,8 +88,12 @@ func (r *lineReader) next() (line, error) {
 			return line{}, err
 		}
 		// A spreadsheet saves an empty row as separators alone.
-		if content := strings.TrimLeft(text, " \t,;\"\u00a0\x1a"); content != "" && !isComment(content) {
+		switch content := strings.TrimLeft(text, " \t,;\"\u00a0\x1a"); {
+		case content == "":
+		case !isComment(content):
 			return r.complete(line{r.number, text})
+		case len(r.sample) > 0:
+			r.lateComments++
 		}
 	}
 }
@@ -131,13 +137,18 @@ func (r *lineReader) scan() (string, error) {
 		return "", fmt.Errorf("line %d: the limit is %d lines", r.number, r.most)
 	case strings.ContainsRune(text, 0):
 		return "", fmt.Errorf("line %d: not text; unpack an archive, or save a spreadsheet as CSV", r.number)
+	case strings.ContainsRune(text, '\x1b'):
+		return colourCode.ReplaceAllString(text, ""), nil
 	default:
 		return text, nil
 	}
 }
 
+// colourCode is left in what was saved from a terminal.
+var colourCode = regexp.MustCompile("\x1b\\[[0-9;]*m")
+
 // spreadsheetError matches the cells that start with # and are no comment.
-var spreadsheetError = regexp.MustCompile(`^#(N/A|NAME\?|[A-Z/0]+!)([\t,;]|$)`)
+var spreadsheetError = regexp.MustCompile(`^#(N/A|NAME\?|[A-Z/0]+!)(["\t,;]|$)`)
 
 func isComment(text string) bool {
 	return text[0] == '%' || text[0] == '#' && !spreadsheetError.MatchString(text)

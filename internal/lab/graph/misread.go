@@ -94,9 +94,9 @@ func (t *textLinks) check(layout *table, insisted bool) error {
 		grave = append(grave, fmt.Errorf("the column %q would be read as nodes; --columns picks others", h))
 	}
 	// Less would be too little to judge by.
-	const leastLinks = 3
+	const leastRows = 3
 	apart := forest && len(parts) > 1 && 10*g.shared < g.nodes || g.shared == 0 && t.numbersOnOneSide(roles)
-	if apart && g.links >= leastLinks && !layout.namesEnds() {
+	if apart && g.rows >= leastRows && !layout.namesEnds() {
 		grave = append(grave, errors.New("the two columns share few names or none, so this looks like a table of nodes, "+
 			"or of lists of peers, and not one link on each line"))
 	}
@@ -115,12 +115,12 @@ func (t *textLinks) check(layout *table, insisted bool) error {
 		t.summary.DoubtfulLine = t.firstLink.number
 		t.warn("node 0 is only on line %d: if that is the header of a data frame, start it with #", t.firstLink.number)
 	}
-	if g.links < leastLinks {
+	if g.rows < leastRows {
 		return nil
 	}
-	if forest {
+	if forest && g.links >= leastRows {
 		t.warn("the graph is a forest: it has no cycle, which is rare in a network")
-	} else if !g.meshed() && layout.width > 2 && !layout.settled {
+	} else if !forest && !g.meshed() && layout.width > 2 && !layout.settled {
 		t.warn("the graph is nearly a forest, and further columns were ignored")
 	}
 	if g.shared == 0 {
@@ -155,5 +155,5 @@ func (t *textLinks) numbersOnOneSide(roles []role) bool {
 			words |= roles[v]
 		}
 	}
-	return numbers != 0 && words != 0 && numbers&words == 0 && len(t.nodes) > 2
+	return numbers != 0 && words != 0 && numbers&words == 0
 }

@@ -92,7 +92,7 @@ func TestSummary(t *testing.T) {
 		"1 2":                        "2 nodes, 1 link; connected; read as an edge list",
 		"ann bob\ncy di\n":           two,
 		"node1 node2\nnode3 node4\n": two,
-		"from to\n1 2\n2 1\n1 2\n9 9\n2 3\n": "3 nodes, 2 links; 2 repeated edges and 1 self-loop dropped; " +
+		"from to\n1 2\n2 1\n1 2\n9 9\n2 3\n3 1\n": "3 nodes, 3 links; 2 repeated edges and 1 self-loop dropped; " +
 			"1 header line skipped; connected; read as an edge list",
 		",u,v\n0,7,8\n1,8,9\n2,9,7\n": "3 nodes, 3 links; 1 header line skipped; connected; " +
 			`read as an edge list, from columns 2 "u" and 3 "v"`,

@@ -65,7 +65,7 @@ func newTable(sample []line, declared declaration, opts Options) (*table, error)
 		t.settled = true
 	default:
 		if names, t.settled, err = t.pickColumns(); err == nil && !t.settled && opts.format == "" {
-			err = t.refuseRivals(names)
+			err = t.refuseRivals(names, declared)
 		}
 		if err != nil {
 			return nil, err

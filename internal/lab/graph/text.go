@@ -24,8 +24,10 @@ func readLines(lines *lineReader, declared declaration, opts Options, b *builder
 		return unread("an adjacency matrix")
 	case list.hasColons():
 		return unread("YAML, or an adjacency list with a colon after each node")
-	case declared != undeclared || lines.whole && list.isEvident():
+	case declared == adjacencyByName || declared == adjacencyByNetworkx:
 		return list.read(lines, declared, links)
+	case lines.whole && list.isEvident():
+		return list.read(lines, undeclared, links)
 	}
 	return readTable(lines, declared, opts, links)
 }
@@ -52,6 +54,9 @@ func readTable(lines *lineReader, declared declaration, opts Options, links *tex
 	})
 	if err != nil {
 		return err
+	}
+	if lines.lateComments > 0 && min(t.ends[0][0], t.ends[1][0]) > 0 {
+		links.warn("%s skipped as comments, for a # or %% in the first column", count(lines.lateComments, "row"))
 	}
 	return links.check(t, opts.format != "")
 }
