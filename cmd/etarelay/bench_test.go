@@ -9,6 +9,8 @@ import (
 	"strings"
 	"testing"
 	"unicode/utf8"
+
+	"github.com/etarelay/etarelay/internal/lab/sim"
 )
 
 func runBench(t *testing.T, args ...string) (code int, stdout, stderr string) {
@@ -38,7 +40,7 @@ func benchRows(t *testing.T, args ...string) []benchRow {
 
 func TestBenchJSONHasEveryProtocol(t *testing.T) {
 	rows := benchRows(t, "--nodes=40", "--txs=100", "--attack=blackhole")
-	if len(rows) != 8 {
+	if len(rows) != len(sim.Protocols(3)) {
 		t.Fatalf("%d results", len(rows))
 	}
 	for _, row := range rows {

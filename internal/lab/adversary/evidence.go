@@ -24,9 +24,9 @@ type Group struct {
 	// Upstream is set if the spy dialled the sender.
 	Upstream bool
 
-	// Early is set for an inv that its sender followed with another more than a
-	// trickle later. A node that floods is through all its links by then, so this
-	// one was still keeping the transaction from the rest.
+	// Early is set for an inv whose sender then let more than a trickle pass without
+	// one on another link to a spy. A node that floods is through all its links by
+	// then, so this one was keeping the transaction from the rest.
 	Early bool
 
 	Unreachable bool
@@ -42,13 +42,27 @@ func FirstSpy(w *world.World, trickle time.Duration, sightings []world.Sighting)
 	sender := w.From(s.Arc)
 	g := Group{Kind: s.Kind, Step: s.Step, Upstream: !w.Arcs[s.Arc].Outbound, Unreachable: w.Roles[sender].Unreachable}
 	if s.Kind == world.Inv {
-		from, to := w.Span(sender)
-		due := s.At - w.Arcs[s.Arc].Latency() + trickle + max(trickle/50, together)
-		g.Early = slices.ContainsFunc(sightings, func(later world.Sighting) bool {
-			return later.Arc >= from && later.Arc < to && later.Kind == world.Inv && later.At-w.Arcs[later.Arc].Latency() > due
-		})
+		g.Early = keptBack(w, trickle, sightings, s)
 	}
 	return sender, g
+}
+
+// keptBack reports whether the sender of an inv missed a tick on a link to a spy.
+func keptBack(w *world.World, trickle time.Duration, sightings []world.Sighting, first world.Sighting) bool {
+	from, to := w.Span(w.From(first.Arc))
+	due := first.At - w.Arcs[first.Arc].Latency() + trickle + max(trickle/50, together)
+	missing := 0
+	for id := from; id < to; id++ {
+		if w.Spied(id) {
+			missing++
+		}
+	}
+	for _, s := range sightings {
+		if s.Arc >= from && s.Arc < to && s.Kind == world.Inv && s.At-w.Arcs[s.Arc].Latency() <= due {
+			missing--
+		}
+	}
+	return missing > 0
 }
 
 func earliest(sightings []world.Sighting) (first int) {
@@ -167,6 +181,9 @@ type evidence struct {
 
 	private []world.Sighting
 	flood   []anchor
+
+	probed    []probed
+	mutedFrom time.Duration
 }
 
 const contexts = 2 * int(classes)
@@ -178,7 +195,9 @@ func (ev *evidence) digest(w *world.World, trickle time.Duration, sightings []wo
 	if sender == Nobody {
 		return false
 	}
+	ev.noteOffers(w, sightings)
 	ev.split(w, sightings)
+	ev.noteReactions(w)
 	ev.spy = w.Arcs[sightings[earliest(sightings)].Arc].To
 	first := anchor{sender: sender, class: classOf(group)}
 	ev.anchors = append(ev.anchors[:0], first)
@@ -236,7 +255,9 @@ func (ev *evidence) split(w *world.World, sightings []world.Sighting) {
 	for _, s := range sightings {
 		s.At -= w.Arcs[s.Arc].Latency()
 		if s.Kind != world.Inv {
-			ev.private = append(ev.private, s)
+			if s.Kind != world.Offer && !ev.isEcho(s) {
+				ev.private = append(ev.private, s)
+			}
 			continue
 		}
 		a := &ev.invs[w.From(s.Arc)]

@@ -20,6 +20,10 @@ type Informed struct {
 	// trusted marks the contexts in which training showed it to beat the first
 	// spy. In the others it follows the first spy.
 	trusted [contexts]bool
+
+	// merit counts the held-out training runs that it got right, and once more those
+	// of which it was also sure.
+	merit int
 }
 
 // Lesson is one training run, reduced to what a round of learning needs.
@@ -81,7 +85,11 @@ func (in *Informed) LearnSources(lessons []Lesson) {
 		model := fit(sourceLayout.size, bare(halves[1-h]))
 		for _, l := range half {
 			probs = model.predict(&l.choice, probs)
-			switch guess := likeliest(&l.choice, probs, 1)[0].Node; {
+			best := likeliest(&l.choice, probs, 1)[0]
+			if best.Node == l.answer {
+				in.merit += 1 + bucket(best.P, []float64{Confident})
+			}
+			switch guess := best.Node; {
 			case guess == l.first:
 			case guess == l.answer:
 				won[l.context]++
@@ -95,6 +103,12 @@ func (in *Informed) LearnSources(lessons []Lesson) {
 	}
 }
 
+// Beats reports whether it did better than another in the same training worlds.
+func (in *Informed) Beats(other *Informed) bool { return in.merit > other.merit }
+
+// Confident is the probability from which a verdict counts as confident.
+const Confident = 0.75
+
 // Verdict is the informed estimator's view of one transaction.
 type Verdict struct {
 	Guess graph.Node
@@ -104,6 +118,9 @@ type Verdict struct {
 
 	Ending Ending
 
+	// Head is where a [Trail] leads after this payment, or else the guess.
+	Head graph.Node
+
 	// ByAdopter is set if the sightings show that the source runs the protocol.
 	ByAdopter bool
 }
@@ -111,7 +128,7 @@ type Verdict struct {
 // Judge names the source of a transaction from its sightings.
 func (in *Informed) Judge(o *Observer, sightings []world.Sighting) Verdict {
 	if !o.listOrigins(sightings) {
-		return Verdict{Guess: Nobody, Ending: Ending{Sender: Nobody, Spy: Nobody}}
+		return Verdict{Guess: Nobody, Head: Nobody, Ending: Ending{Sender: Nobody, Spy: Nobody}}
 	}
 	origins := in.origin.predict(&o.origins, nil)
 	c := o.listSources(origins)
@@ -120,5 +137,6 @@ func (in *Informed) Judge(o *Observer, sightings []world.Sighting) Verdict {
 	if in.trusted[o.ev.context] {
 		v.Guess = v.Suspects[0].Node
 	}
+	v.Head = v.Guess
 	return v
 }

@@ -8,13 +8,13 @@ import (
 )
 
 // LifetimeRules is the number of ways in which [Informed.Lifetime] names a wallet.
-const LifetimeRules = VoteRules + 3
+const LifetimeRules = VoteRules + 4
 
 // Lifetime names the node of a wallet that paid once in each epoch, from the first
 // n payments for each of the ascending counts n. It does so once by each rule: the
 // four of [Vote], and then by the likelihood of the paths' endings if every hop is
-// drawn anew in each epoch, if the first hop is a guard, and if all hops last. Every
-// rule leaves out the nodes that were not there for all n payments.
+// drawn anew in each epoch, if the first hop is a guard, and if all hops last. The
+// last rule takes the head of the [Trail]. All but that leave out the nodes that were not there for all n payments.
 func (in *Informed) Lifetime(c *Chronicle, payments []Verdict, counts []int) [][LifetimeRules]graph.Node {
 	guesses := make([][LifetimeRules]graph.Node, len(counts))
 	w, votes := newWalker(c, in.gait), newTally()
@@ -25,7 +25,8 @@ func (in *Informed) Lifetime(c *Chronicle, payments []Verdict, counts []int) [][
 			eligible := c.suspects(payments[:n])
 			winners := votes.winners(eligible)
 			copy(guesses[i][:], append(winners[:],
-				highestScore(w.fresh, eligible), highestScore(w.guarded, eligible), highestScore(lastingScores(c, in.gait, payments[:n]), eligible)))
+				highestScore(w.fresh, eligible), highestScore(w.guarded, eligible), highestScore(lastingScores(c, in.gait, payments[:n]), eligible),
+				payments[epoch].Head))
 			i++
 		}
 	}

@@ -44,6 +44,7 @@ var (
 	originIn     = originLayout.block(1, len(degreeBounds)+1)
 	originOut    = originLayout.block(1, len(degreeBounds)+1)
 	originEarly  = originLayout.block(len(linkBounds)+1, len(firstInvBounds)+1)
+	originProbed = originLayout.block(2*int(classes), len(reactionBounds)+1)
 	originLate   = originLayout.block(len(linkBounds)+1, len(lastInvBounds)+1)
 )
 
@@ -191,6 +192,7 @@ func (o *Observer) listOrigins(sightings []world.Sighting) bool {
 			c.add(originEarly.at(links, bucket(float64(invs.first-ev.firstInv)/float64(o.trickle), firstInvBounds)),
 				originLate.at(links, bucket(float64(invs.last-ev.firstInv)/float64(o.trickle), lastInvBounds)))
 		}
+		o.addReaction(c, originProbed, v)
 		c.close(v)
 	}
 	return true

@@ -17,7 +17,7 @@ var (
 	massBounds = []float64{0.0005, 0.002, 0.005, 0.01, 0.02, 0.04, 0.08, 0.15, 0.3, 0.5, 0.75}
 
 	// Silences are in trickle intervals.
-	silenceBounds = []float64{0.55, 0.62, 0.7, 0.8, 1, 1.3, 1.8, 2.5, 4}
+	silenceBounds = []float64{0.55, 0.62, 0.7, 0.8, 1, 1.3, 1.8, 2.5, 3.2, 4}
 
 	sourceLayout  layout
 	sourceNone    = sourceLayout.block(contexts, 1)
@@ -29,6 +29,7 @@ var (
 	sourceSilence = sourceLayout.block(len(silenceBounds)+1, 4)
 	sourceStock   = sourceLayout.block(1, 1)
 	sourceLead    = sourceLayout.block(int(classInvEarly)+1, len(firstInvBounds)+1)
+	sourceProbed  = sourceLayout.block(2*int(classes), len(reactionBounds)+1)
 	sourceLag     = sourceLayout.block(len(linkBounds)+1, len(lastInvBounds)+1)
 )
 
@@ -109,6 +110,7 @@ func (o *Observer) listSources(originProbs []float64) choice {
 		if o.ev.byAdopter() && !o.world.Roles[v].Capable {
 			c.add(sourceStock.at(0, 0))
 		}
+		o.addReaction(&c, sourceProbed, v)
 		c.close(v)
 	}
 	return c

@@ -31,6 +31,24 @@ func paymentCounts(epochs int) (counts []int) {
 // walletScore says which rules named a wallet, at each point of the curve.
 type walletScore [][adversary.LifetimeRules]bool
 
+// bestLifetime lets spies that probe also walk up the wallets' paths, which pays
+// only over many payments.
+func (r *Run) bestLifetime(ctx context.Context) ([]LifetimePoint, error) {
+	curve, err := r.lifetime(ctx)
+	if err != nil || r.walking == nil {
+		return curve, err
+	}
+	if r.walking == r {
+		r.progress(r.scenario.lifetimeTxs())
+		return curve, nil
+	}
+	walked, err := r.walking.lifetime(ctx)
+	for i, point := range walked {
+		curve[i].Estimate = highest(curve[i].Estimate, point.Estimate)
+	}
+	return curve, err
+}
+
 // lifetime returns the curve of recall against payments, by the best rule at each
 // point.
 func (r *Run) lifetime(ctx context.Context) ([]LifetimePoint, error) {
@@ -67,7 +85,7 @@ func (r *Run) followWallets(ctx context.Context, b Batch, simulator *sim.Sim, co
 	if !s.Attack.Interferes() {
 		enough = func(sightings []world.Sighting) bool { return r.informed.Enough(observer, sightings) }
 	}
-	payments := make([][]adversary.Verdict, len(wallets))
+	payments, trails := make([][]adversary.Verdict, len(wallets)), make([]adversary.Trail, len(wallets))
 	for epoch := range s.Epochs {
 		if ctx.Err() != nil {
 			return nil
@@ -81,7 +99,11 @@ func (r *Run) followWallets(ctx context.Context, b Batch, simulator *sim.Sim, co
 			simulator.NextEpoch(w, s.EpochGap)
 		}
 		for i, wallet := range wallets {
-			payments[i] = append(payments[i], r.informed.Judge(observer, simulator.Watch(wallet, enough)))
+			verdict := r.informed.Judge(observer, simulator.Watch(wallet, trails[i].Muted, enough))
+			if r.config.Tactic != nil && *r.config.Tactic == world.Walk {
+				trails[i].Follow(w, &verdict)
+			}
+			payments[i] = append(payments[i], verdict)
 		}
 		r.progress(len(wallets))
 	}

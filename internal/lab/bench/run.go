@@ -26,15 +26,40 @@ type Run struct {
 	config   sim.Config
 	progress Progress
 	informed *adversary.Informed
+
+	// walking is the same run with the tactic [world.Walk], if the spies probe.
+	walking *Run
 }
 
 // Train returns a run whose adversary has learnt the protocol in worlds of its
-// own.
+// own. Spies that probe learn each tactic, and keep the one that did best.
 func Train(ctx context.Context, s Scenario, p sim.Protocol, progress Progress) (*Run, error) {
 	config, err := s.simConfig(p)
 	if err != nil {
 		return nil, err
 	}
+	if !s.Attack.Has(world.Probe) {
+		return train(ctx, s, config, progress)
+	}
+	var best, walking *Run
+	for _, tactic := range world.Tactics {
+		config.Tactic = &tactic
+		r, err := train(ctx, s, config, progress)
+		if err != nil {
+			return nil, err
+		}
+		if tactic == world.Walk {
+			walking = r
+		}
+		if best == nil || r.informed.Beats(best.informed) {
+			best = r
+		}
+	}
+	best.walking = walking
+	return best, nil
+}
+
+func train(ctx context.Context, s Scenario, config sim.Config, progress Progress) (*Run, error) {
 	r := &Run{scenario: s, config: config, progress: progress}
 	lessons, err := r.study(ctx, trainingOrigins, (*adversary.Observer).OriginLesson)
 	if err != nil {
@@ -71,7 +96,7 @@ func (r *Run) Simulate(ctx context.Context) (Result, error) {
 	}
 	result := r.summarise(Simulated, scores)
 	if r.scenario.Epochs > 0 {
-		if result.Lifetime, err = r.lifetime(ctx); err != nil {
+		if result.Lifetime, err = r.bestLifetime(ctx); err != nil {
 			return Result{}, err
 		}
 		result.Figures[LifetimeRecall] = result.Lifetime[len(result.Lifetime)-1].Estimate

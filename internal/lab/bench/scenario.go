@@ -177,7 +177,14 @@ func (s Scenario) trainingTxs() int {
 func (s Scenario) ScoredTxs() int { return s.Txs + linkedIn(s.Txs)*(linkedTxs-1) }
 
 // Work returns the number of transactions that [Simulate] reports as progress.
-func (s Scenario) Work() int { return 2*s.trainingTxs() + s.ScoredTxs() + linkedIn(s.Txs)*s.Epochs }
+func (s Scenario) Work() int {
+	if s.Attack.Has(world.Probe) {
+		return 2*len(world.Tactics)*s.trainingTxs() + s.ScoredTxs() + 2*s.lifetimeTxs()
+	}
+	return 2*s.trainingTxs() + s.ScoredTxs() + s.lifetimeTxs()
+}
+
+func (s Scenario) lifetimeTxs() int { return linkedIn(s.Txs) * s.Epochs }
 
 func (s Scenario) simConfig(p sim.Protocol) (sim.Config, error) {
 	model, err := s.Model()

@@ -12,9 +12,6 @@ import (
 // traceSeq yields a trace for each of a batch's sources, in order.
 type traceSeq = iter.Seq[*world.Trace]
 
-// confidence is the probability from which a verdict counts as confident.
-const confidence = 0.75
-
 // txScore is how one single transaction went, and which estimators were right.
 type txScore struct {
 	firstSpy, informed, matching, snapshot bool
@@ -57,7 +54,7 @@ func (r *Run) score(b Batch, traces traceSeq) batchScore {
 		score.txs = append(score.txs, txScore{
 			firstSpy: first == t.Source, informed: verdict.Guess == t.Source,
 			snapshot:  adversary.JordanCentre(b.World, t.Holders) == t.Source,
-			confident: verdict.Guess == t.Source && verdict.Suspects[0].P >= confidence,
+			confident: verdict.Guess == t.Source && verdict.Suspects[0].P >= adversary.Confident,
 			seen:      first != adversary.Nobody, group: group,
 			t90: t.T90, delivered: t.Delivered, sourceTimedOut: t.SourceTimedOut, messages: t.Messages, bytes: t.Bytes,
 		})

@@ -20,10 +20,11 @@ func (s *Sim) deliver(now micros, p parcel) {
 	if s.flood.spied[p.arc] {
 		s.sight(now, world.Sighting{Arc: p.arc, Kind: p.msg.Kind, Step: p.msg.Step, Full: p.msg.Full})
 	}
+	caught := s.trace.Path.Caught
 	if p.msg.Full {
 		s.hold(arc.To)
 	}
-	if s.nodes[arc.To].public || s.swallows(arc.To) || !s.world.Roles[arc.To].Capable {
+	if s.withholds(now, p, s.trace.Path.Caught != caught) || s.nodes[arc.To].public || s.swallows(arc.To) || !s.world.Roles[arc.To].Capable {
 		return
 	}
 	s.carryOut(now, arc.To, s.engage(arc.To).Receive(s.clock(now), relay.PeerID(s.world.Link(arc.Back)), p.msg))
@@ -41,10 +42,11 @@ func (s *Sim) carryOut(now micros, v graph.Node, actions []relay.Action) {
 			if firstPeer < 0 {
 				firstPeer = a.Peer
 			}
-			if a.Peer != firstPeer || a.Step > 1 {
+			if (a.Peer != firstPeer || a.Step > 1) && !(a.Kind == relay.Spread && s.muting()) {
 				s.markOrigin(v)
 			}
-			s.send(now, s.arcTo(a.Peer), a.Message)
+			s.bill.add(s.tariff.size(a.Message))
+			s.post(now, s.arcTo(a.Peer), a.Message)
 		case relay.HandOver:
 			s.handOver(now, s.arcTo(a.Peer))
 		case relay.Announce:
@@ -62,8 +64,7 @@ func (s *Sim) carryOut(now micros, v graph.Node, actions []relay.Action) {
 
 func (s *Sim) arcTo(peer relay.PeerID) world.ArcID { return s.world.Arc(world.LinkID(peer)) }
 
-func (s *Sim) send(now micros, id world.ArcID, msg relay.Message) {
-	s.bill.add(s.tariff.size(msg))
+func (s *Sim) post(now micros, id world.ArcID, msg relay.Message) {
 	s.queue.push(now+micros(s.world.Arcs[id].Micros), event{kind: privateArrives, ref: int32(len(s.sent))})
 	s.sent = append(s.sent, parcel{msg, id})
 }

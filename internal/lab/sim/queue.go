@@ -11,6 +11,7 @@ const (
 	txArrives                       // ref is a node that was handed the transaction
 	timerFires                      // ref is a node
 	timersNear                      // the first parked timer is due
+	probeDue                        // the spies play a round of probes
 )
 
 // event has few enough fields to live in registers. Its key is the time, then the

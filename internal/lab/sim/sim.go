@@ -27,6 +27,9 @@ type Config struct {
 	// the header of an inv or a getdata. At zero each has its own.
 	Rate float64
 
+	// Tactic is how the spies probe, if they do.
+	Tactic *world.Tactic
+
 	// EpochTxs is the most transactions that will run in one epoch. Zero stands for
 	// 100,000, which leaves the clock room for a few epochs only.
 	EpochTxs int
@@ -71,6 +74,7 @@ type Sim struct {
 	rng   *rand.Rand
 	queue queue
 	flood floodState
+	probe probeState
 
 	engines []relay.Engine
 	engaged []graph.Node
@@ -126,7 +130,7 @@ func resize[T any](s []T, n int) []T {
 
 // Run relays one transaction to its end. The trace is valid until the next call.
 func (s *Sim) Run(source graph.Node) *world.Trace {
-	s.relay(source, nil)
+	s.relay(source, nil, nil)
 	_, honest := s.world.Reach(source)
 	s.trace.Delivered = s.publicHonest == honest
 	s.trace.Messages, s.trace.Bytes = s.tariff.total(s.bill)
@@ -134,13 +138,15 @@ func (s *Sim) Run(source graph.Node) *world.Trace {
 }
 
 // Watch relays one transaction only until enough, which may be nil, is content with
-// the sightings. They are valid until the next call.
-func (s *Sim) Watch(source graph.Node, enough func([]world.Sighting) bool) []world.Sighting {
-	s.relay(source, enough)
+// the sightings. They are valid until the next call. Spies that probe take in the
+// suspects too.
+func (s *Sim) Watch(source graph.Node, suspects []graph.Node, enough func([]world.Sighting) bool) []world.Sighting {
+	s.relay(source, suspects, enough)
 	return s.trace.Sightings
 }
 
-func (s *Sim) relay(source graph.Node, enough func([]world.Sighting) bool) {
+func (s *Sim) relay(source graph.Node, suspects []graph.Node, enough func([]world.Sighting) bool) {
+	s.probe = probeState{caught: s.probe.caught[:0], targets: s.probe.targets[:0], also: suspects}
 	s.reset(source)
 	s.hold(source)
 	if s.cfg.Protocol.New != nil {
@@ -155,6 +161,8 @@ func (s *Sim) relay(source graph.Node, enough func([]world.Sighting) bool) {
 			if s.nodes[v].reply == e.at() {
 				s.publish(e.at(), v, atTick)
 			}
+		case probeDue:
+			s.sendProbes(e.at())
 		case timersNear:
 			s.unparkTimers(e.at())
 		case txArrives:

@@ -15,9 +15,10 @@ const (
 	Passive   Attack = "passive"
 	Supernode Attack = "supernode"
 	BlackHole Attack = "blackhole"
+	Probe     Attack = "probe"
 )
 
-var activeAttacks = []Attack{Supernode, BlackHole}
+var activeAttacks = []Attack{Supernode, BlackHole, Probe}
 
 // ParseAttack reads an attack, and gives its parts in a fixed order.
 func ParseAttack(text string) (Attack, error) {
@@ -25,7 +26,7 @@ func ParseAttack(text string) (Attack, error) {
 	for part := range strings.SplitSeq(text, "+") {
 		a := Attack(strings.TrimSpace(part))
 		if a != Passive && !slices.Contains(activeAttacks, a) {
-			return "", fmt.Errorf("--attack must be passive, supernode or blackhole, or several joined by +, not %q", text)
+			return "", fmt.Errorf("--attack must be passive, supernode, blackhole or probe, or several joined by +, not %q", text)
 		}
 		parts = append(parts, a)
 	}
@@ -42,7 +43,7 @@ func ParseAttack(text string) (Attack, error) {
 }
 
 // Interferes reports whether the spies do more with a transaction than watch it.
-func (a Attack) Interferes() bool { return a.Has(BlackHole) }
+func (a Attack) Interferes() bool { return a.Has(BlackHole) || a.Has(Probe) }
 
 // Has reports whether part is among the attacks that a joins.
 func (a Attack) Has(part Attack) bool {

@@ -67,8 +67,11 @@ func (s Spec) Links() int {
 
 // taps returns the number of links that the spies open to each reachable node.
 func (s Spec) taps() int {
-	if s.Attack.Has(Supernode) {
+	switch {
+	case s.Attack.Has(Supernode):
 		return s.SpyLinks
+	case s.Attack.Has(Probe):
+		return 1
 	}
 	return 0
 }

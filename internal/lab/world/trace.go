@@ -11,13 +11,17 @@ import (
 // Never is the time of something that did not happen.
 const Never = time.Duration(math.MaxInt64)
 
-// Bitcoin's own messages, among the kinds of private message.
+// The kinds of sighting that are no private message.
 const (
 	// Inv is an announcement. Nothing in it says whether its sender floods.
 	Inv relay.Kind = 0
 
 	// Unasked is a tx message that no getdata asked for.
 	Unasked relay.Kind = math.MaxUint8
+
+	// Offer is the spies' note of a probe, on the arc from the spy. Full is set if
+	// waves follow it.
+	Offer relay.Kind = math.MaxUint8 - 1
 )
 
 // Sighting is a message from an honest node that reached a spy.

@@ -25,8 +25,8 @@ type Arc struct {
 	// Outbound is set if the arc starts at the dialer.
 	Outbound bool
 
-	// Tap marks an extra link of the supernode attack. The spy listens on it, and
-	// the flood does not cross it.
+	// Tap marks an extra link that a spy has opened to listen or to probe. The
+	// flood does not cross it.
 	Tap bool
 }
 

@@ -1,0 +1,126 @@
+package adversary
+
+import (
+	"slices"
+	"time"
+
+	"github.com/etarelay/etarelay/internal/lab/graph"
+	"github.com/etarelay/etarelay/internal/lab/world"
+	"github.com/etarelay/etarelay/relay"
+)
+
+// probed is what a node did after the spies offered it the transaction.
+type probed struct {
+	node    graph.Node
+	offered time.Duration
+
+	// after is how long it took to send a spy anything, and class what that was.
+	after time.Duration
+	class class
+}
+
+// reactionBounds are in trickle intervals.
+var reactionBounds = []float64{0.005, 0.05, 0.2, 0.5, 1, 1.5, 2.5, 3.25, 4, 5, 1e3}
+
+// isEcho reports whether a message may be just a wave that the spies set off.
+func (ev *evidence) isEcho(s world.Sighting) bool {
+	return s.Kind == relay.Spread && s.At >= ev.mutedFrom
+}
+
+func (ev *evidence) noteOffers(w *world.World, sightings []world.Sighting) {
+	ev.probed, ev.mutedFrom = ev.probed[:0], world.Never
+	for _, s := range sightings {
+		if s.Kind == world.Offer {
+			ev.probed = append(ev.probed, probed{node: w.Arcs[s.Arc].To, offered: s.At, after: world.Never})
+			if s.Full {
+				ev.mutedFrom = min(ev.mutedFrom, s.At)
+			}
+		}
+	}
+}
+
+// noteReactions finds what each probed node sent first.
+func (ev *evidence) noteReactions(w *world.World) {
+	for i := range ev.probed {
+		p := &ev.probed[i]
+		if invs := ev.invs[p.node]; invs.count > 0 {
+			p.after = invs.first - p.offered
+		}
+		for _, s := range ev.private {
+			if w.From(s.Arc) == p.node && s.At >= p.offered && s.At-p.offered < p.after {
+				p.after, p.class = s.At-p.offered, classOf(Group{Kind: s.Kind, Step: s.Step})
+			}
+		}
+	}
+}
+
+// addReaction describes what a suspect did when it was probed, if it was. The first
+// sender is known to hold the transaction, so it has rows of its own.
+func (o *Observer) addReaction(c *choice, b block, v graph.Node) {
+	ev := &o.ev
+	if i := slices.IndexFunc(ev.probed, func(p probed) bool { return p.node == v }); i >= 0 {
+		row := 2 * int(ev.probed[i].class)
+		if v == ev.anchors[0].sender {
+			row++
+		}
+		c.add(b.at(row, bucket(float64(ev.probed[i].after)/float64(o.trickle), reactionBounds)))
+	}
+}
+
+// Trail is the part of one wallet's lasting path that probing spies have found. They
+// withhold each payment until some holder's time-out fires, and mute that holder from
+// then on. In the end all have shown themselves, and the source is the first of them.
+type Trail struct {
+	// Muted are the holders found, without the node that gives the spies the payments.
+	Muted []graph.Node
+
+	sender graph.Node
+
+	// suspicion sums the chances of having fired since the last holder was found.
+	suspicion map[graph.Node]float64
+}
+
+// Follow takes in the next payment, and sets its verdict's Head.
+func (t *Trail) Follow(w *world.World, v *Verdict) {
+	// A holder is muted once it has been seen to fire about this many times.
+	const sure = 1.2
+	if v.Ending.Caught < 0.5 {
+		return
+	}
+	if t.suspicion == nil || t.sender != v.Ending.Sender {
+		t.sender, t.suspicion = v.Ending.Sender, map[graph.Node]float64{}
+	}
+	for _, s := range v.Ending.Origins {
+		if s.Node == t.sender || slices.Contains(t.Muted, s.Node) {
+			continue
+		}
+		if t.suspicion[s.Node] += s.P; t.suspicion[s.Node] >= sure && len(t.Muted) < maxMuted {
+			t.Muted = append(t.Muted, s.Node)
+			clear(t.suspicion)
+			break
+		}
+	}
+	v.Head = t.head(w)
+}
+
+// maxMuted is more than a path is likely to hold.
+const maxMuted = 24
+
+// head returns the holder farthest upstream of the sender along links between
+// holders. Of several it takes the one found first.
+func (t *Trail) head(w *world.World) graph.Node {
+	reached := []graph.Node{t.sender}
+	for level := reached; ; {
+		var next []graph.Node
+		for _, v := range t.Muted {
+			dials := func(a world.Arc) bool { return a.Outbound && slices.Contains(level, a.To) }
+			if !slices.Contains(reached, v) && slices.ContainsFunc(w.ArcsOf(v), dials) {
+				next = append(next, v)
+			}
+		}
+		if len(next) == 0 {
+			return level[0]
+		}
+		reached, level = append(reached, next...), next
+	}
+}
