@@ -15,11 +15,14 @@ type Ending struct {
 	Caught      float64
 	Sender, Spy graph.Node
 
+	// Silence is how many trickles passed after that with no sign of it.
+	Silence float64
+
 	// Origins are the likeliest ends if it did not.
 	Origins []Suspect
 }
 
-const keptOrigins = 16
+const keptOrigins = 32
 
 var (
 	caughtLayout layout
@@ -103,6 +106,7 @@ func (in *Informed) Enough(o *Observer, sightings []world.Sighting) bool {
 
 func (in *Informed) ending(o *Observer, originProbs []float64) Ending {
 	e := Ending{Caught: 1, Sender: o.ev.anchors[0].sender, Spy: o.ev.spy, Origins: likeliest(&o.origins, originProbs, keptOrigins)}
+	e.Silence = float64(o.ev.silence) / float64(o.trickle)
 	if !in.gait.conclusive[o.ev.anchors[0].class] {
 		c := o.listCaught()
 		e.Caught = in.gait.caught.predict(&c, nil)[1]

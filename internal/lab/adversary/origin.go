@@ -45,6 +45,7 @@ var (
 	originOut    = originLayout.block(1, len(degreeBounds)+1)
 	originEarly  = originLayout.block(len(linkBounds)+1, len(firstInvBounds)+1)
 	originProbed = originLayout.block(2*int(classes), len(reactionBounds)+1)
+	originCentre = originLayout.block(2*(tokenHops+1), len(centreBounds)+1)
 	originLate   = originLayout.block(len(linkBounds)+1, len(lastInvBounds)+1)
 )
 
@@ -63,7 +64,11 @@ type Observer struct {
 	// inbound counts each node's honest dialers, and outbound the nodes it dials.
 	inbound, outbound []int32
 
+	// dialled lists the honest nodes that each node dials.
+	dialled [][]graph.Node
+
 	ev       evidence
+	centre   centre
 	marks    []marks
 	suspects []graph.Node
 	origins  choice
@@ -72,14 +77,21 @@ type Observer struct {
 // NewObserver returns an observer of a world whose flood ticks at this interval.
 func NewObserver(w *world.World, trickle time.Duration) *Observer {
 	o := &Observer{world: w, trickle: trickle, inbound: make([]int32, w.Nodes()), outbound: make([]int32, w.Nodes())}
+	o.dialled = make([][]graph.Node, w.Nodes())
+	all := make([]graph.Node, 0, len(w.Arcs)/2)
 	for v := range graph.Node(w.Nodes()) {
+		start := len(all)
 		for _, a := range w.ArcsOf(v) {
 			if a.Outbound {
 				o.outbound[v]++
 			} else if !w.Roles[a.To].Spy {
 				o.inbound[v]++
 			}
+			if a.Outbound && !a.Tap && !w.Roles[a.To].Spy {
+				all = append(all, a.To)
+			}
 		}
+		o.dialled[v] = all[start:]
 	}
 	return o
 }
@@ -170,6 +182,7 @@ func (o *Observer) listOrigins(sightings []world.Sighting) bool {
 		return false
 	}
 	o.markAnchors()
+	o.locateCentre()
 	var rows [32]int
 	for i, a := range ev.anchors {
 		rows[i] = (2*int(a.class)+ev.context&1)*(len(rankBounds)+1) + bucket(float64(a.rank), rankBounds)
@@ -191,6 +204,9 @@ func (o *Observer) listOrigins(sightings []world.Sighting) bool {
 			links := bucket(float64(invs.count), linkBounds)
 			c.add(originEarly.at(links, bucket(float64(invs.first-ev.firstInv)/float64(o.trickle), firstInvBounds)),
 				originLate.at(links, bucket(float64(invs.last-ev.firstInv)/float64(o.trickle), lastInvBounds)))
+		}
+		for k := 0; o.centre.found && k <= tokenHops; k++ {
+			c.add(originCentre.at(2*k+ev.context&1, bucket(o.centre.behind[k][v], centreBounds)))
 		}
 		o.addReaction(c, originProbed, v)
 		c.close(v)

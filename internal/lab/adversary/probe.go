@@ -84,6 +84,8 @@ type Trail struct {
 func (t *Trail) Follow(w *world.World, v *Verdict) {
 	// A holder is muted once it has been seen to fire about this many times.
 	const sure = 1.2
+	// After so many trickles of silence, it was a muted node that gave up.
+	const allMuted = 2
 	if v.Ending.Caught < 0.5 {
 		return
 	}
@@ -91,7 +93,7 @@ func (t *Trail) Follow(w *world.World, v *Verdict) {
 		t.sender, t.suspicion = v.Ending.Sender, map[graph.Node]float64{}
 	}
 	for _, s := range v.Ending.Origins {
-		if s.Node == t.sender || slices.Contains(t.Muted, s.Node) {
+		if v.Ending.Silence > allMuted || s.Node == t.sender || slices.Contains(t.Muted, s.Node) {
 			continue
 		}
 		if t.suspicion[s.Node] += s.P; t.suspicion[s.Node] >= sure && len(t.Muted) < maxMuted {

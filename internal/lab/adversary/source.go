@@ -47,14 +47,18 @@ func likeliestFirst(a, b Suspect) int {
 func likeliest(c *choice, probs []float64, n int) []Suspect {
 	top := make([]Suspect, 0, n+1)
 	for i := 1; i < len(probs); i++ {
-		s := Suspect{c.suspects[i], probs[i]}
-		if len(top) < n || s.P > top[n-1].P {
-			at, _ := slices.BinarySearchFunc(top, s, likeliestFirst)
-			top = slices.Insert(top, at, s)
-			top = top[:min(len(top), n)]
-		}
+		top = keepLikeliest(top, Suspect{c.suspects[i], probs[i]}, n)
 	}
 	return top
+}
+
+// keepLikeliest adds a suspect to an ordered list of at most n.
+func keepLikeliest(top []Suspect, s Suspect, n int) []Suspect {
+	if len(top) < n || s.P > top[n-1].P {
+		at, _ := slices.BinarySearchFunc(top, s, likeliestFirst)
+		top = slices.Insert(top, at, s)
+	}
+	return top[:min(len(top), n)]
 }
 
 // mass is the chance that a node is the origin, dials it, or is dialled by it.
