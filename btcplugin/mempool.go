@@ -2,34 +2,55 @@ package btcplugin
 
 import (
 	"errors"
+	"sync"
 
 	"github.com/btcsuite/btcd/btcutil/v2"
-	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/mempool"
+	"github.com/btcsuite/btcd/mining"
+
+	"github.com/etarelay/etarelay/btcplugin/internal/view"
 )
 
 // MempoolFor returns the mempool that btcd's own handler of an RPC method should
 // see, or nil if that is the public one. The handlers run unchanged on it, so
 // their results and errors stay those of stock btcd.
 //
-// Its ProcessTransaction submits privately and returns no descriptors. Only for
-// the admin user do its lookups know the own pending transactions.
+// Its ProcessTransaction submits privately and returns no descriptors. Its
+// look-ups know the pending transactions: all of them for the admin user, and for
+// the limited user those that it submitted. It is also a [PendingLister].
 func (p *Plugin) MempoolFor(method string, admin bool, public mempool.TxMempool) mempool.TxMempool {
-	lookup := method == "getrawtransaction" || method == "gettxout" || method == "testmempoolaccept"
-	if p.opts.Private() && (method == "sendrawtransaction" || lookup && admin) {
-		return userPool{public, p, admin}
+	switch method {
+	case "sendrawtransaction", "testmempoolaccept", "getrawtransaction", "gettxout", "gettxspendingprevout", "searchrawtransactions":
+		if p.opts.Private() {
+			seen := sync.OnceValue(func() *view.View { return p.view(audience{limited: !admin}) })
+			return userPool{view.Pool{TxMempool: public, View: seen}, p, !admin}
+		}
 	}
 	return nil
 }
 
+// PendingLister is a mempool that knows which of its transactions are not public.
+type PendingLister interface{ Pending() []*mempool.TxDesc }
+
+// MiningSource returns what the node's own CPU miner should mine: the admin's view
+// of the mempool. It must not feed templates that leave the node.
+func (p *Plugin) MiningSource(public mempool.TxMempool) mining.TxSource {
+	return view.Pool{TxMempool: public, View: func() *view.View {
+		if !p.opts.Private() {
+			return view.New(p.node.Check, nil)
+		}
+		return p.view(everything)
+	}}
+}
+
 type userPool struct {
-	mempool.TxMempool
-	plugin *Plugin
-	admin  bool
+	view.Pool
+	plugin  *Plugin
+	limited bool
 }
 
 func (u userPool) ProcessTransaction(tx *btcutil.Tx, _, _ bool, _ mempool.Tag) ([]*mempool.TxDesc, error) {
-	err := u.plugin.submit(tx, u.admin)
+	err := u.plugin.submit(tx, u.limited)
 	if err != nil && !errors.As(err, new(mempool.RuleError)) {
 		// btcd gives the same answer to any other error, but logs it with the txid.
 		err = mempool.RuleError{Err: err}
@@ -37,34 +58,11 @@ func (u userPool) ProcessTransaction(tx *btcutil.Tx, _, _ bool, _ mempool.Tag) (
 	return nil, err
 }
 
-func (u userPool) own(txid *chainhash.Hash) (tx *btcutil.Tx) {
-	u.plugin.locked(func() {
-		if o := u.plugin.own.byID[*txid]; o != nil {
-			tx = o.Tx
-		}
-	})
-	return tx
-}
-
-func (u userPool) HaveTransaction(txid *chainhash.Hash) bool {
-	return u.own(txid) != nil || u.TxMempool.HaveTransaction(txid)
-}
-
-func (u userPool) FetchTransaction(txid *chainhash.Hash) (*btcutil.Tx, error) {
-	if tx := u.own(txid); tx != nil {
-		return tx, nil
-	}
-	return u.TxMempool.FetchTransaction(txid)
-}
-
 // CheckMempoolAcceptance avoids btcd's own, which logs each refusal with its txid.
-func (u userPool) CheckMempoolAcceptance(tx *btcutil.Tx) (result *mempool.MempoolAcceptResult, err error) {
-	p := u.plugin
-	err = errStopped
-	p.locked(func() {
-		if result, err = p.node.Check(tx, p.ownContext(tx, u.admin)); err == nil && len(result.MissingParents) == 0 {
-			err = p.checkRelayable(tx, result)
-		}
-	})
+func (u userPool) CheckMempoolAcceptance(tx *btcutil.Tx) (*mempool.MempoolAcceptResult, error) {
+	result, err := u.plugin.accept(tx, u.limited)
+	if view.IsOrphan(err) {
+		return result, nil
+	}
 	return result, err
 }

@@ -1,7 +1,6 @@
 package btcplugin
 
 import (
-	"strings"
 	"testing"
 	"time"
 
@@ -41,7 +40,7 @@ func TestLatencyFallsAtOnceAndRisesSlowly(t *testing.T) {
 
 func TestWarningsFollowThePeers(t *testing.T) {
 	withRig(t, Options{}, func(t *testing.T, r *rig) {
-		warnings := func() string { return strings.Join(r.Info().Warnings, "\n") }
+		warnings := r.warned
 		require.Contains(t, warnings(), "no capable outbound peer")
 		caller := r.capable(inbound)
 		require.Contains(t, warnings(), "no outbound peer")

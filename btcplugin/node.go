@@ -9,8 +9,8 @@ import (
 	"github.com/btcsuite/btcd/wire/v2"
 )
 
-// Node is what the plugin needs from btcd. Only Publish and Announce may call
-// back into the plugin.
+// Node is what the plugin needs from btcd. Only Publish, Announce and Dial may
+// call back into the plugin. The fields after Announce may be left out.
 type Node struct {
 	// DataDir is the folder in which the journal's own folder goes.
 	DataDir string
@@ -30,11 +30,12 @@ type Node struct {
 	// KnownAddresses returns the size of the address manager.
 	KnownAddresses func() int
 
-	// Synced reports whether the chain's tip is recent and no known block is missing.
+	// Synced reports whether the chain's tip is recent, so that the node hears floods.
 	Synced func() bool
 
-	// Check runs the mempool's own checks on tx as if the mempool also held
-	// the extra transactions. It changes nothing and logs nothing.
+	// Check runs the mempool's own checks on tx as if the extra transactions had
+	// entered it in this order, each evicting its rivals. Those are valid, and may
+	// come without their own parents. It changes nothing and logs nothing.
 	Check func(tx *btcutil.Tx, extra []*mempool.TxDesc) (*mempool.MempoolAcceptResult, error)
 
 	// Public returns the mempool's entry for a transaction, or nil.
@@ -46,9 +47,28 @@ type Node struct {
 
 	// Announce repeats the announcement of a transaction in the mempool.
 	Announce func(*mempool.TxDesc)
+
+	// Serves is set if every link has Announce, and getdata asks [Peer.Serve].
+	Serves bool
+
+	// NewChain is set if the chain held only its first block at the start.
+	NewChain bool
+
+	// Dial opens an outbound link to a guard. It may block. It returns nil too if
+	// the node is making that link anyway, and an error if it must not.
+	Dial func(address string) error
+
+	// Tor sends own transactions over Tor, if its proxy is set.
+	Tor TorOptions
+
+	// Net is the network's magic number, and Addresses returns HOST:PORT of nodes
+	// from the address book. Both are for Tor.
+	Net       wire.BitcoinNet
+	Addresses func() []string
 }
 
-// Link is what the plugin needs from one of btcd's peers.
+// Link is what the plugin needs from one of btcd's peers. The fields after
+// Misbehaved may be left out.
 type Link struct {
 	ID       int32
 	Outbound bool
@@ -67,6 +87,12 @@ type Link struct {
 
 	// Misbehaved raises the peer's ban score.
 	Misbehaved func(score uint32, reason string)
+
+	// Address is the peer's HOST:PORT. Without it the peer cannot be a guard.
+	Address string
+
+	// Announce adds a txid to the link's next inv. It may block.
+	Announce func(txid chainhash.Hash)
 }
 
 // relayFee is the least that a transaction of this virtual size must pay.

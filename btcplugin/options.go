@@ -15,10 +15,17 @@ import (
 // Fallback is a value of --etafallback.
 type Fallback string
 
-// What an own transaction does after 30 seconds without a capable peer.
+// What an own transaction does when no private way works.
 const (
+	// FallbackHandover needs no capable peer: it tries ordinary ones, one at a
+	// time, and then floods.
+	FallbackHandover Fallback = "handover"
+
+	// FallbackFlood waits 30 seconds for a capable peer, and then floods.
 	FallbackFlood Fallback = "flood"
-	FallbackHold  Fallback = "hold"
+
+	// FallbackHold goes on waiting.
+	FallbackHold Fallback = "hold"
 )
 
 // Options are the plugin's flags, tagged for btcd's parser. The tags carry no
@@ -29,12 +36,12 @@ type Options struct {
 	Nodes    int             `long:"etanodes" description:"Number of nodes in the network (default: observed)"`
 	Degree   int             `long:"etadegree" description:"Outbound links per node in the network (default: this node's target)"`
 	Depth    int             `long:"etadepth" description:"Last step of the diffusion (default: from the model)"`
-	Fallback Fallback        `long:"etafallback" description:"What an own transaction does after 30s without a capable peer: flood or hold"`
+	Fallback Fallback        `long:"etafallback" description:"What an own transaction does without a capable peer: handover to one ordinary peer, flood after 30s, or hold"`
 }
 
 // DefaultOptions returns the options of a node that is given no flags.
 func DefaultOptions() Options {
-	return Options{Profile: etajson.Eta, Eta: diffusion.Default().Eta, Fallback: FallbackFlood}
+	return Options{Profile: etajson.Eta, Eta: diffusion.Default().Eta, Fallback: FallbackHandover}
 }
 
 // Validate reports the first flag that is out of range.
@@ -45,8 +52,8 @@ func (o Options) Validate() error {
 		return fmt.Errorf("--txrelay must be eta, eta-paper, dandelion++ or flood, not %q", o.Profile)
 	}
 	switch {
-	case o.Fallback != FallbackFlood && o.Fallback != FallbackHold:
-		return fmt.Errorf("--etafallback must be flood or hold, not %q", o.Fallback)
+	case o.Fallback != FallbackHandover && o.Fallback != FallbackFlood && o.Fallback != FallbackHold:
+		return fmt.Errorf("--etafallback must be handover, flood or hold, not %q", o.Fallback)
 	case o.Eta < 1 || o.Eta > diffusion.MaxEta:
 		return fmt.Errorf("--eta must be from 1 to %d, not %d", diffusion.MaxEta, o.Eta)
 	case o.Depth < 0 || o.Depth > diffusion.MaxDepth:
@@ -74,7 +81,7 @@ func (o Options) depth(model *estimator.Model) int {
 }
 
 func (o Options) newEngine(env relay.Env, model func() *estimator.Model) (relay.Engine, error) {
-	env.Hold = o.Fallback == FallbackHold
+	env.Hold, env.Alone = o.Fallback == FallbackHold, o.Fallback == FallbackHandover && env.Announces
 	profile := diffusion.Default()
 	switch o.Profile {
 	case etajson.DandelionPP:

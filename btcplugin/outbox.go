@@ -3,6 +3,7 @@ package btcplugin
 import (
 	"sync"
 
+	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/etarelay/etarelay/btcplugin/etawire"
@@ -28,6 +29,9 @@ type outbox struct {
 type parcel struct {
 	msg  wire.Message
 	size int
+
+	// inv, if set, is a txid for the link's next trickle, in place of msg.
+	inv *chainhash.Hash
 
 	// after, if set, must be closed before the message goes.
 	after <-chan struct{}
@@ -76,21 +80,28 @@ func (o *outbox) take() []parcel {
 }
 
 // drain passes on one batch at a time until the outbox is closed.
-func (o *outbox) drain(queue func(wire.Message, chan<- struct{})) {
+func (o *outbox) drain(link Link) {
 	written := make(chan struct{}, 1)
 	for o.await(o.ready) {
-		batch := o.take()
+		batch, last := o.take(), -1
 		for i, p := range batch {
-			if p.after != nil && !o.await(p.after) {
-				return
-			}
-			if i < len(batch)-1 {
-				queue(p.msg, nil)
-			} else {
-				queue(p.msg, written)
+			if p.inv == nil {
+				last = i
 			}
 		}
-		if len(batch) > 0 && !o.await(written) {
+		for i, p := range batch {
+			switch {
+			case p.after != nil && !o.await(p.after):
+				return
+			case p.inv != nil:
+				link.Announce(*p.inv)
+			case i < last:
+				link.Queue(p.msg, nil)
+			default:
+				link.Queue(p.msg, written)
+			}
+		}
+		if last >= 0 && !o.await(written) {
 			return
 		}
 	}

@@ -3,10 +3,12 @@ package btcplugin
 import (
 	"time"
 
+	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 	"golang.org/x/time/rate"
 
 	"github.com/etarelay/etarelay/btcplugin/etawire"
+	"github.com/etarelay/etarelay/btcplugin/internal/trail"
 	"github.com/etarelay/etarelay/relay"
 )
 
@@ -37,13 +39,21 @@ type Peer struct {
 	offered, greeted, introduced bool
 
 	txs, messages *rate.Limiter
+	budget        budget
+	parking       parking
+
+	// feeFilter binds private messages only: see [Peer.FeeFilter].
+	feeFilter int64
+
+	// granted holds the private transactions that the peer may fetch, and until when.
+	granted map[chainhash.Hash]time.Time
 
 	roundTrip, pingGap time.Duration
 	nextPing           time.Time
 }
 
-// Connect adds a peer that has finished the version handshake. It must be called
-// before the peer's first [Peer.Receive].
+// Connect adds a peer that btcd has admitted, past its bans and limits. It must be
+// called before the peer's first [Peer.Receive].
 func (p *Plugin) Connect(link Link) *Peer {
 	peer := &Peer{
 		plugin: p, link: link, outbox: newOutbox(), since: time.Now(),
@@ -51,11 +61,13 @@ func (p *Plugin) Connect(link Link) *Peer {
 		offered: link.Services&p.Services() != 0,
 		txs:     rate.NewLimiter(txRate, txBurst), messages: rate.NewLimiter(messageRate, messageBurst),
 	}
-	go peer.outbox.drain(link.Queue)
+	go peer.outbox.drain(link)
 	p.locked(func() {
 		p.peers[peer.info.ID] = peer
+		p.changes++
+		p.guards.join(peer)
 		if peer.offered {
-			peer.send(parcel{msg: etawire.HelloFrame(etawire.Hello{Version: etawire.Version, Family: p.opts.family()})})
+			peer.send(parcel{msg: etawire.HelloFrame(etawire.Hello{Version: etawire.Version2, Family: p.opts.family()})})
 		} else {
 			peer.introduce()
 		}
@@ -76,7 +88,8 @@ func (peer *Peer) Close() {
 	p := peer.plugin
 	p.locked(func() {
 		delete(p.peers, peer.info.ID)
-		p.apply(p.engine.PeerDown(p.now(), peer.info.ID))
+		p.changes++
+		p.apply(p.engine.PeerDown(p.now(), peer.info.ID), trail.Anyone)
 	})
 	peer.outbox.close()
 }
@@ -87,15 +100,30 @@ func (peer *Peer) greet(hello etawire.Hello) {
 	p := peer.plugin
 	peer.greeted = true
 	peer.info.Capable = hello.Version >= etawire.Version && hello.Family == p.opts.family()
+	if peer.info.Capable {
+		peer.info.Version = min(hello.Version, etawire.Version2)
+		peer.send(parcel{msg: wire.NewMsgFeeFilter(int64(p.node.MinRelayFee))})
+	}
 	peer.introduce()
 	peer.sampleLatency()
+}
+
+// FeeFilter takes a peer's feefilter, and reports whether btcd should heed it too.
+// On a version 2 link it only says what the peer takes in private. Its mempool may
+// take less on priority, as it would from a stock node, which sends no filter.
+func (peer *Peer) FeeFilter(feeRate int64) (forFlood bool) {
+	peer.plugin.locked(func() {
+		peer.feeFilter = feeRate
+		forFlood = peer.info.Version < etawire.Version2
+	})
+	return forFlood
 }
 
 // introduce tells the engine what is now known of the peer.
 func (peer *Peer) introduce() {
 	p := peer.plugin
 	peer.introduced = true
-	p.apply(p.engine.PeerUp(p.now(), peer.info))
+	p.apply(p.engine.PeerUp(p.now(), peer.info), trail.Anyone)
 }
 
 // tick counts a peer whose hello is overdue as a stock node. An engine that saw
@@ -105,6 +133,8 @@ func (peer *Peer) tick() {
 		peer.introduce()
 	}
 	peer.sampleLatency()
+	peer.expireGrants()
+	peer.retryParked(nil)
 }
 
 // sampleLatency takes in the last ping's result and sends the next when it is
@@ -142,5 +172,6 @@ func (peer *Peer) send(p parcel) {
 // wants applies feefilter and relay=false, which btcd enforces for inv only.
 func (p *Plugin) wants(id relay.PeerID, tx relay.TxID) bool {
 	peer, e := p.peers[id], p.pool.Get(tx)
-	return peer != nil && e != nil && peer.link.Accepts(e.FeeRate())
+	return peer != nil && e != nil && peer.link.Accepts(e.FeeRate()) && e.FeeRate() >= peer.feeFilter &&
+		(!peer.info.Capable || e.Size() <= etawire.MaxTxSize)
 }

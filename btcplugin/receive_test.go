@@ -2,15 +2,19 @@ package btcplugin
 
 import (
 	"slices"
+	"sync/atomic"
 	"testing"
+	"testing/synctest"
 	"time"
 
+	"github.com/btcsuite/btcd/btcutil/v2"
 	"github.com/btcsuite/btcd/txscript/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 	"github.com/stretchr/testify/require"
 
 	"github.com/etarelay/etarelay/btcplugin/etajson"
 	"github.com/etarelay/etarelay/btcplugin/etawire"
+	"github.com/etarelay/etarelay/btcplugin/internal/own"
 	"github.com/etarelay/etarelay/internal/harness/regtest/wallet"
 	"github.com/etarelay/etarelay/relay"
 )
@@ -43,13 +47,120 @@ func TestBareWtxidGetsNoReaction(t *testing.T) {
 func TestSourceTakesAReplacementLikeAnyHolder(t *testing.T) {
 	withRig(t, Options{}, func(t *testing.T, r *rig) {
 		next, coin := r.capable(outbound), r.coin()
-		own, rival := r.spend(coin, wallet.Payment{Replaceable: true}), r.spend(coin, wallet.Payment{Fee: 5000})
-		r.send(own)
-		r.capable(inbound).say(spread(rival), brief(relay.Spread, rival))
+		tx, rival := r.spend(coin, wallet.Payment{Replaceable: true}), r.spend(coin, wallet.Payment{Fee: 5000})
+		r.send(tx)
+		sender := r.capable(inbound)
+		sender.say(spread(rival), brief(relay.Spread, rival))
 		require.Equal(t, 1, next.copies(rival))
-		r.requireState(own, etajson.Private, reasonNoFlood)
-		pass(time.Hour)
-		require.Equal(t, 1, r.mempool.Count(), "one of the two is delivered")
+
+		// The payment is due again at every tick while the replacement is private.
+		for r.flooded(rival) == 0 {
+			r.requireState(tx, etajson.Waiting, own.Rivalled)
+			pass(time.Second)
+			sender.say(brief(relay.Spread, rival))
+			require.Equal(t, 1, next.copies(tx))
+		}
+		r.requireState(tx, etajson.Replaced, own.Wait(rival.TxID()))
+	})
+}
+
+func TestBtcdJudgesPrivateRivals(t *testing.T) {
+	for name, c := range map[string]struct {
+		first, second wallet.Payment
+		rejected      uint64
+	}{
+		"pays enough":        {wallet.Payment{Replaceable: true}, wallet.Payment{Fee: 5000}, 0},
+		"pays too little":    {wallet.Payment{Replaceable: true}, wallet.Payment{Fee: wallet.DefaultFee + 1}, 1},
+		"the first is final": {wallet.Payment{}, wallet.Payment{Fee: 5000}, 1},
+	} {
+		t.Run(name, func(t *testing.T) {
+			withRig(t, Options{}, func(t *testing.T, r *rig) {
+				coin, peer := r.coin(), r.capable(inbound)
+				peer.say(spread(r.spend(coin, c.first)), spread(r.spend(coin, c.second)))
+				require.Equal(t, c.rejected, r.Info().Counters.Rejected)
+				require.Equal(t, 1, r.Info().PoolSize)
+			})
+		})
+	}
+	t.Run("the signal is inherited", func(t *testing.T) {
+		withRig(t, Options{}, func(t *testing.T, r *rig) {
+			parent := r.spend(r.coin(), wallet.Payment{Replaceable: true})
+			r.arrive(parent)
+			r.capable(inbound).say(spread(r.childOf(parent)), spread(r.spend(wallet.Change(parent), wallet.Payment{Fee: 5000})))
+			require.Zero(t, r.Info().Counters.Rejected)
+		})
+	})
+}
+
+func TestSpendWaitsForTheBlockOrParentBehindIt(t *testing.T) {
+	withRig(t, Options{}, func(t *testing.T, r *rig) {
+		parent, peer := r.payment(), r.capable(inbound)
+		locked, orphan, lost := r.spend(r.coin(), wallet.Payment{LockTime: 202}), r.childOf(parent), r.childOf(r.payment())
+		for _, tx := range []*wire.MsgTx{locked, orphan, lost} {
+			peer.say(spread(tx), brief(relay.End, tx))
+		}
+		require.Zero(t, r.flooded(locked)+r.flooded(orphan))
+
+		r.mine()
+		r.arrive(parent)
+		require.Equal(t, 2, r.flooded(locked)+r.flooded(orphan), "at once, and with the messages that followed")
+		require.Zero(t, r.Info().Counters.Rejected)
+		pass(trickle + time.Second)
+		require.EqualValues(t, 1, r.Info().Counters.Rejected)
+		require.Empty(t, peer.parking.arrivals)
+
+		for range maxParked + 5 {
+			peer.say(spread(r.childOf(r.payment())))
+		}
+		require.EqualValues(t, 1+5, r.Info().Counters.Rejected)
+	})
+}
+
+func TestSlowScriptsHoldUpNobodyElse(t *testing.T) {
+	withRig(t, Options{}, func(t *testing.T, r *rig) {
+		spoilt := func() *wire.MsgTx {
+			tx := r.payment()
+			tx.TxIn[0].Witness[0][10]++
+			return tx
+		}
+		var checks atomic.Int32
+		slow := func(tx *btcutil.Tx) {
+			if tx.MsgTx().LockTime == 0 {
+				checks.Add(1)
+				time.Sleep(time.Second)
+			}
+		}
+		r.slow.Store(&slow)
+
+		attacker, bad, good := r.capable(inbound), spoilt(), r.spend(r.coin(), wallet.Payment{LockTime: 1})
+		go attacker.Receive(spread(bad))
+		synctest.Wait()
+		began := time.Now()
+		r.capable(inbound).say(spread(good), brief(relay.End, good))
+		require.Equal(t, 1, r.flooded(good))
+		require.Equal(t, began, time.Now())
+
+		pass(time.Second)
+		r.capable(inbound).say(spread(bad))
+		attacker.say(spread(spoilt()))
+		require.EqualValues(t, 1, checks.Load(), "the refusal is remembered, and its sender has used up its time")
+		pass(time.Minute)
+		attacker.say(spread(spoilt()))
+		require.EqualValues(t, 2, checks.Load())
+	})
+}
+
+func TestFeeFilterOnCapableLinks(t *testing.T) {
+	withRig(t, Options{}, func(t *testing.T, r *rig) {
+		old, modern := r.capable(inbound), r.modern(outbound)
+		require.Contains(t, old.all(), wire.NewMsgFeeFilter(1000))
+		require.True(t, old.FeeFilter(50_000))
+		require.False(t, modern.FeeFilter(50_000), "its mempool may still take less on priority")
+		tx := r.payment()
+		r.send(tx)
+		require.Zero(t, modern.copies(tx))
+		pass(bound)
+		require.Equal(t, 1, r.flooded(tx))
 	})
 }
 
@@ -110,7 +221,7 @@ func TestOnlyAMatchingHelloMakesAPeerCapable(t *testing.T) {
 }
 
 func TestMuteOutboundPeerKeepsPaymentsFromInboundOnes(t *testing.T) {
-	withRig(t, Options{}, func(t *testing.T, r *rig) {
+	withRig(t, Options{Fallback: FallbackFlood}, func(t *testing.T, r *rig) {
 		mute, caller, tx := r.dial(outbound, etawire.Service), r.capable(inbound), r.payment()
 		pass(2 * helloWait)
 		r.send(tx)
@@ -141,24 +252,21 @@ func TestRateLimits(t *testing.T) {
 	})
 }
 
-func TestStockRelayIsHandedAnOrdinaryTransaction(t *testing.T) {
+func TestHostThatServesNothingStillDelivers(t *testing.T) {
 	withRig(t, Options{}, func(t *testing.T, r *rig) {
-		// The first pick is among all outbound peers, so it takes a few epochs.
-		stock, picky := r.stock(), r.stock()
-		picky.feeFilter.Store(1e6)
-		r.capable(outbound)
-		for range 100 {
-			tx := r.payment()
-			r.send(tx)
-			require.Zero(t, picky.copies(tx))
-			if stock.copies(tx) > 0 {
-				require.Equal(t, []wire.Message{tx}, stock.all())
-				require.Zero(t, r.mempool.Count())
-				return
-			}
-			r.mine(tx)
-			pass(20 * time.Minute)
-		}
-		t.Fatal("the stock peer was never the relay")
+		// A host written for the first release knows none of the later fields.
+		r.Stop()
+		node := r.node
+		node.Serves, node.Dial = false, nil
+		var err error
+		r.Plugin, err = New(r.flags, node)
+		require.NoError(t, err)
+		r.Start()
+
+		peer, tx := r.dialAt("", outbound, 0), r.payment()
+		r.send(tx)
+		pass(relay.StrandedWait + time.Second)
+		require.Equal(t, 1, r.flooded(tx))
+		require.Empty(t, peer.all())
 	})
 }

@@ -1,12 +1,15 @@
 package btcplugin
 
 import (
+	"bytes"
+	"fmt"
 	"slices"
 	"sync"
 	"sync/atomic"
 	"testing/synctest"
 	"time"
 
+	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/etarelay/etarelay/btcplugin/etawire"
@@ -31,6 +34,10 @@ type remote struct {
 
 // dial adds a peer that has sent no hello.
 func (r *rig) dial(isOutbound bool, services wire.ServiceFlag) *remote {
+	return r.dialAt(fmt.Sprintf("127.0.0.1:%d", 1000+r.lastPeer), isOutbound, services)
+}
+
+func (r *rig) dialAt(address string, isOutbound bool, services wire.ServiceFlag) *remote {
 	r.lastPeer++
 	far := &remote{}
 	far.Peer = r.Connect(Link{
@@ -49,6 +56,12 @@ func (r *rig) dial(isOutbound bool, services wire.ServiceFlag) *remote {
 				done <- struct{}{}
 			}
 		},
+		Address: address,
+		Announce: func(txid chainhash.Hash) {
+			far.mu.Lock()
+			defer far.mu.Unlock()
+			far.received = append(far.received, inv(txid))
+		},
 		Accepts:    func(feeRate int64) bool { return feeRate >= far.feeFilter.Load() },
 		RoundTrip:  func() time.Duration { return time.Duration(far.roundTrip.Load()) },
 		Misbehaved: func(score uint32, _ string) { far.score.Add(int64(score)) },
@@ -66,6 +79,13 @@ func (r *rig) capable(isOutbound bool) *remote {
 	return far
 }
 
+// modern adds a capable peer that speaks version 2.
+func (r *rig) modern(isOutbound bool) *remote {
+	far := r.dial(isOutbound, etawire.Service)
+	far.say(etawire.HelloFrame(etawire.Hello{Version: etawire.Version2, Family: r.flags.family()}))
+	return far
+}
+
 func (far *remote) say(frames ...*etawire.Frame) {
 	for _, frame := range frames {
 		far.Receive(frame)
@@ -80,16 +100,23 @@ func (far *remote) all() []wire.Message {
 	return slices.Clone(far.received)
 }
 
-// copies returns how often the peer has been sent the whole of tx.
+// copies returns how often the peer has been sent or offered the whole of tx.
 func (far *remote) copies(tx *wire.MsgTx) (n int) {
 	txid := tx.TxHash()
 	for _, msg := range far.all() {
-		if _, txids := link.Parse(msg); slices.Contains(txids, txid) {
+		frame, _ := msg.(*etawire.Frame)
+		if _, txids := link.Parse(msg); slices.Contains(txids, txid) || frame != nil && bytes.Equal(frame.Payload, wallet.Raw(tx)) {
 			n++
 		}
 	}
 	return n
 }
+
+func inv(txid chainhash.Hash) *wire.MsgInv {
+	return &wire.MsgInv{InvList: []*wire.InvVect{wire.NewInvVect(wire.InvTypeTx, &txid)}}
+}
+
+func child(tx *wire.MsgTx) *etawire.Frame { return etawire.ChildFrame(wallet.Raw(tx)) }
 
 func hello(family etawire.Family) *etawire.Frame {
 	return etawire.HelloFrame(etawire.Hello{Version: etawire.Version, Family: family})

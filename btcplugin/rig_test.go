@@ -3,8 +3,10 @@ package btcplugin
 import (
 	"cmp"
 	"errors"
+	"flag"
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -21,10 +23,13 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/etarelay/etarelay/btcplugin/etajson"
+	"github.com/etarelay/etarelay/btcplugin/internal/own"
 	"github.com/etarelay/etarelay/internal/harness/regtest/wallet"
 )
 
-const trickle = 10 * time.Second
+const trickle, coinValue = 10 * time.Second, 1e8
+
+var rigSeeds = flag.Int("seeds", 3, "run each test of the plugin with this many seeds")
 
 // rig is a plugin on a fake node with a real mempool, in fake time.
 type rig struct {
@@ -35,13 +40,19 @@ type rig struct {
 	wallet *wallet.Wallet
 	script []byte
 
-	mempool   *mempool.TxPool
-	sigCache  *txscript.SigCache
-	unsynced  atomic.Bool
-	addresses atomic.Int64
-	lastPeer  int32
-	lastCoin  uint32
+	mempool     *mempool.TxPool
+	sigCache    *txscript.SigCache
+	unsynced    atomic.Bool
+	addresses   atomic.Int64
+	seed, boots uint64
+	newChain    bool
+	height      atomic.Int32
+	dialled     chan string
+	slow        atomic.Pointer[func(*btcutil.Tx)] // runs before each check
+	lastPeer    int32
+	lastCoin    uint32
 
+	made    sync.Map // every transaction by txid
 	chainMu sync.Mutex
 	utxos   map[wire.OutPoint]*wire.TxOut
 	floods  map[chainhash.Hash]int
@@ -49,11 +60,22 @@ type rig struct {
 
 // withRig runs a test in a bubble of fake time. The zero options are the default.
 func withRig(t *testing.T, opts Options, test func(*testing.T, *rig)) {
+	for seed := range uint64(*rigSeeds) {
+		runRig(t, seed, opts, test)
+	}
+}
+
+func runRig(t *testing.T, seed uint64, opts Options, test func(*testing.T, *rig)) {
+	defer func() {
+		if t.Failed() {
+			t.Logf("the rig's seed was %d", seed)
+		}
+	}()
 	synctest.Test(t, func(t *testing.T) {
 		defaults := DefaultOptions()
 		opts.Profile, opts.Eta, opts.Fallback = cmp.Or(opts.Profile, defaults.Profile), defaults.Eta, cmp.Or(opts.Fallback, defaults.Fallback)
 		r := &rig{
-			t: t, dir: t.TempDir(), flags: opts, sigCache: txscript.NewSigCache(1000),
+			t: t, seed: seed, dialled: make(chan string, 1000), dir: t.TempDir(), flags: opts, sigCache: txscript.NewSigCache(1000),
 			utxos: map[wire.OutPoint]*wire.TxOut{}, floods: map[chainhash.Hash]int{},
 		}
 		var err error
@@ -67,7 +89,7 @@ func withRig(t *testing.T, opts Options, test func(*testing.T, *rig)) {
 }
 
 func (r *rig) boot() {
-	r.mempool = r.newMempool()
+	r.mempool = r.newMempool(r.fetchUtxos)
 	var err error
 	r.Plugin, err = New(r.flags, Node{
 		DataDir: r.dir, Trickle: trickle, MinRelayFee: mempool.DefaultMinRelayTxFee, OutboundTarget: 8,
@@ -91,9 +113,18 @@ func (r *rig) boot() {
 			return err
 		},
 		Announce: r.countFlood,
+		Serves:   true, NewChain: r.newChain,
+		Dial: func(address string) error {
+			select {
+			case r.dialled <- address:
+			default:
+			}
+			return errors.New("nobody answers")
+		},
 	})
 	require.NoError(r.t, err)
-	*r.rand = *rand.New(rand.NewPCG(1, 2)) // in place, because the engine shares it
+	r.boots++
+	*r.rand = *rand.New(rand.NewPCG(r.seed, r.boots)) // in place, because the engine shares it
 	r.Start()
 }
 
@@ -103,18 +134,19 @@ func (r *rig) restart() {
 	r.boot()
 }
 
-func (r *rig) newMempool() *mempool.TxPool {
+func (r *rig) newMempool(fetch func(*btcutil.Tx) (*blockchain.UtxoViewpoint, error)) *mempool.TxPool {
 	return mempool.New(&mempool.Config{
 		Policy: mempool.Policy{
 			MaxTxVersion: 2, AcceptNonStd: true, DisableRelayPriority: true, FreeTxRelayLimit: 15,
 			MaxSigOpCostPerTx: blockchain.MaxBlockSigOpsCost / 4, MinRelayTxFee: mempool.DefaultMinRelayTxFee,
 		},
 		ChainParams:    &chaincfg.RegressionNetParams,
-		FetchUtxoView:  r.fetchUtxos,
-		BestHeight:     func() int32 { return 200 },
+		FetchUtxoView:  fetch,
+		BestHeight:     func() int32 { return 200 + r.height.Load() },
 		MedianTimePast: time.Now,
-		CalcSequenceLock: func(*btcutil.Tx, *blockchain.UtxoViewpoint) (*blockchain.SequenceLock, error) {
-			return &blockchain.SequenceLock{Seconds: -1, BlockHeight: -1}, nil
+		CalcSequenceLock: func(tx *btcutil.Tx, _ *blockchain.UtxoViewpoint) (*blockchain.SequenceLock, error) {
+			// A lock time stands in for every kind of lock.
+			return &blockchain.SequenceLock{Seconds: -1, BlockHeight: int32(tx.MsgTx().LockTime) - 1}, nil
 		},
 		IsDeploymentActive: func(uint32) (bool, error) { return true, nil },
 		SigCache:           r.sigCache,
@@ -140,17 +172,28 @@ func (r *rig) fetchUtxos(tx *btcutil.Tx) (*blockchain.UtxoViewpoint, error) {
 
 // check stands in for the glue, with a second mempool for the extra transactions.
 func (r *rig) check(tx *btcutil.Tx, extra []*mempool.TxDesc) (*mempool.MempoolAcceptResult, error) {
+	if slow := r.slow.Load(); slow != nil {
+		(*slow)(tx)
+	}
 	if len(extra) == 0 {
 		return r.mempool.CheckMempoolAcceptance(tx)
 	}
-	view, rest := r.newMempool(), slices.Concat(r.mempool.TxDescs(), extra)
-	for range len(rest) {
-		rest = slices.DeleteFunc(rest, func(desc *mempool.TxDesc) bool {
-			missing, _, _ := view.MaybeAcceptTransaction(desc.Tx, true, false)
-			return len(missing) == 0
-		})
+	filling := true
+	draft := r.newMempool(func(tx *btcutil.Tx) (*blockchain.UtxoViewpoint, error) {
+		view, err := r.fetchUtxos(tx)
+		for _, in := range tx.MsgTx().TxIn {
+			if parent, ok := r.made.Load(in.PreviousOutPoint.Hash); ok && filling {
+				view.AddTxOut(btcutil.NewTx(parent.(*wire.MsgTx)), in.PreviousOutPoint.Index, 100)
+			}
+		}
+		return view, err
+	})
+	for _, desc := range append(r.mempool.TxDescs(), extra...) {
+		draft.RemoveDoubleSpends(desc.Tx)
+		_, _, _ = draft.MaybeAcceptTransaction(desc.Tx, true, false)
 	}
-	return view.CheckMempoolAcceptance(tx)
+	filling = false
+	return draft.CheckMempoolAcceptance(tx)
 }
 
 func (r *rig) countFlood(desc *mempool.TxDesc) {
@@ -171,14 +214,19 @@ func (r *rig) coin() wallet.Coin {
 	r.chainMu.Lock()
 	defer r.chainMu.Unlock()
 	r.lastCoin++
-	coin := wallet.Coin{OutPoint: wire.OutPoint{Hash: chainhash.Hash{1}, Index: r.lastCoin}, Value: 1e8}
+	coin := wallet.Coin{OutPoint: wire.OutPoint{Hash: chainhash.Hash{1}, Index: r.lastCoin}, Value: coinValue}
 	r.utxos[coin.OutPoint] = wire.NewTxOut(coin.Value, r.script)
 	return coin
 }
 
 func (r *rig) spend(coin wallet.Coin, p wallet.Payment) *wire.MsgTx {
-	tx, err := r.wallet.Spend(p, coin)
+	return r.merge(p, coin)
+}
+
+func (r *rig) merge(p wallet.Payment, coins ...wallet.Coin) *wire.MsgTx {
+	tx, err := r.wallet.Spend(p, coins...)
 	require.NoError(r.t, err)
+	r.made.Store(tx.TxHash(), tx)
 	return tx
 }
 
@@ -218,7 +266,9 @@ func (r *rig) confirm(txs ...*wire.MsgTx) {
 	r.chainMu.Lock()
 	defer r.chainMu.Unlock()
 	for _, tx := range txs {
-		delete(r.utxos, tx.TxIn[0].PreviousOutPoint)
+		for _, in := range tx.TxIn {
+			delete(r.utxos, in.PreviousOutPoint)
+		}
 		for i, out := range tx.TxOut {
 			r.utxos[wallet.Output(tx, i).OutPoint] = out
 		}
@@ -228,15 +278,44 @@ func (r *rig) confirm(txs ...*wire.MsgTx) {
 // mine tells the plugin of a block before the mempool, as btcd does.
 func (r *rig) mine(txs ...*wire.MsgTx) *btcutil.Block {
 	r.confirm(txs...)
+	r.height.Add(1)
 	block := btcutil.NewBlock(&wire.MsgBlock{Transactions: txs})
 	r.ChainChanged(&blockchain.Notification{Type: blockchain.NTBlockConnected, Data: block})
 	for _, tx := range block.Transactions() {
 		r.mempool.RemoveTransaction(tx, false)
 		r.mempool.RemoveDoubleSpends(tx)
 	}
+	r.ChainSettled(nil)
 	synctest.Wait()
 	return block
 }
+
+// unmine disconnects a block whose transactions spend the rig's coins.
+func (r *rig) unmine(block *btcutil.Block) {
+	r.chainMu.Lock()
+	for _, tx := range block.MsgBlock().Transactions {
+		r.utxos[tx.TxIn[0].PreviousOutPoint] = wire.NewTxOut(coinValue, r.script)
+		for i := range tx.TxOut {
+			delete(r.utxos, wallet.Output(tx, i).OutPoint)
+		}
+	}
+	r.chainMu.Unlock()
+	r.ChainChanged(&blockchain.Notification{Type: blockchain.NTBlockDisconnected, Data: block})
+	for _, tx := range block.Transactions() {
+		_, _, err := r.mempool.MaybeAcceptTransaction(tx, false, false)
+		require.NoError(r.t, err)
+	}
+	r.ChainSettled(nil)
+}
+
+// shows reports whether getrawtransaction finds tx.
+func (r *rig) shows(admin bool, tx *wire.MsgTx) bool {
+	txid := tx.TxHash()
+	_, err := r.MempoolFor("getrawtransaction", admin, r.mempool).FetchTransaction(&txid)
+	return err == nil
+}
+
+func (r *rig) warned() string { return strings.Join(r.Info().Warnings, "\n") }
 
 // pass lets fake time go by.
 func pass(d time.Duration) {
@@ -244,12 +323,12 @@ func pass(d time.Duration) {
 	synctest.Wait()
 }
 
-func (r *rig) requireState(tx *wire.MsgTx, state etajson.State, reason string) etajson.Transaction {
+func (r *rig) requireState(tx *wire.MsgTx, state etajson.State, reason own.Wait) etajson.Transaction {
 	r.t.Helper()
 	list := r.List(true)
 	i := slices.IndexFunc(list, func(l etajson.Transaction) bool { return l.TxID == tx.TxID() })
 	require.NotEqual(r.t, -1, i, "it is not listed")
 	require.Equal(r.t, state, list[i].State, list[i].Reason)
-	require.Contains(r.t, list[i].Reason, reason)
+	require.Contains(r.t, list[i].Reason, string(reason))
 	return list[i]
 }

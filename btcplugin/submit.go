@@ -3,162 +3,125 @@ package btcplugin
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/btcsuite/btcd/btcutil/v2"
 	"github.com/btcsuite/btcd/mempool"
+	"github.com/btcsuite/btcd/wire/v2"
 
-	"github.com/etarelay/etarelay/btcplugin/etajson"
 	"github.com/etarelay/etarelay/btcplugin/internal/journal"
+	"github.com/etarelay/etarelay/btcplugin/internal/own"
 )
 
 var errStopped = errors.New("the node is shutting down")
 
 // submit takes an own transaction. When it returns nil, that is on disk.
-func (p *Plugin) submit(tx *btcutil.Tx, admin bool) error {
+func (p *Plugin) submit(tx *btcutil.Tx, limited bool) error {
 	p.submitting.Lock()
 	defer p.submitting.Unlock()
 
-	// The limited user is first told what a node without the admin's
-	// transactions would say. Only a valid spend of the same coins, which proves
-	// their ownership, learns more.
-	var extra []*mempool.TxDesc
-	p.locked(func() { extra = p.ownContext(tx, admin) })
-	result, err := p.validate(tx, extra)
+	var again, contested bool
+	p.locked(func() { again, contested = p.own.Get(*tx.Hash()) != nil, len(p.own.Spenders(tx.MsgTx())) > 0 })
+	result, err := p.accept(tx, limited)
+	switch {
+	case again:
+		if err == nil || p.view(audience{limited: limited}).Shows(*tx.Hash()) {
+			p.resend(tx, limited)
+		}
+		return err
+	case err == nil && limited && contested:
+		// The limited user is first told what a node without the admin's payments
+		// would say. Only a valid spend of the same coins, which proves their
+		// ownership, learns more.
+		result, err = p.accept(tx, false)
+	}
 	if err != nil {
 		return err
 	}
+	return p.take(tx, result, limited)
+}
 
-	var fresh *ownTx
+// accept returns what stock btcd would answer a user. That forgets its mempool at
+// a restart, so a payment from before one stands in nobody's way.
+func (p *Plugin) accept(tx *btcutil.Tx, limited bool) (*mempool.MempoolAcceptResult, error) {
+	if p.standsAlone(tx) {
+		if result, err := p.check(tx, nil); err == nil && len(result.Conflicts) == 0 {
+			return result, nil
+		}
+	}
+	result, err := p.view(audience{limited: limited}).Accept(tx)
+	if err != nil {
+		if afresh, refusal := p.view(audience{limited, true}).Accept(tx); refusal == nil {
+			return afresh, nil
+		}
+	}
+	return result, err
+}
+
+// standsAlone reports whether tx spends only confirmed coins that no payment does,
+// as most do. It then needs no view, unless it has a public rival.
+func (p *Plugin) standsAlone(tx *btcutil.Tx) (alone bool) {
+	p.locked(func() { alone = len(p.own.Spenders(tx.MsgTx()))+len(p.own.Parents(tx.MsgTx())) == 0 })
+	return alone && !slices.ContainsFunc(tx.MsgTx().TxIn, func(in *wire.TxIn) bool { return p.node.isPublic(&in.PreviousOutPoint.Hash) })
+}
+
+// resend handles a valid payment that is pending already, and that the mempool lacks.
+func (p *Plugin) resend(tx *btcutil.Tx, limited bool) {
+	var saved <-chan struct{}
+	p.locked(func() {
+		if o := p.own.Get(*tx.Hash()); o != nil {
+			p.carryOut(p.own.Resend(time.Now(), o, limited))
+			p.changes++
+			saved = p.store.saved(o.Record)
+		}
+	})
+	if saved != nil {
+		<-saved
+	}
+}
+
+// take stores an accepted transaction, and then gives it to the machine.
+func (p *Plugin) take(tx *btcutil.Tx, result *mempool.MempoolAcceptResult, limited bool) error {
+	r := journal.Record{Tx: tx, Fee: result.TxFee, Submitted: time.Now(), Limited: limited}
+	var ahead journal.Record
 	var stored *change
-	err = errStopped
-	p.locked(func() { fresh, stored, err = p.store(tx, result.TxFee, admin) })
+	err := errStopped
+	p.locked(func() {
+		if err = p.own.Room(tx.MsgTx()); err != nil {
+			return
+		}
+		r.Seq = p.store.journal.NextSeq()
+		if former := p.own.Former(*tx.Hash()); former != nil {
+			r.Attempts = former.Attempts
+		}
+		// Most leave at once. Counting that attempt now saves them a second flush.
+		if ahead = r; len(p.peers) > 0 {
+			ahead.Attempts++
+		}
+		stored = p.store.create(ahead)
+	})
 	if err != nil {
 		return err
 	}
 	if err := stored.wait(); err != nil {
 		return fmt.Errorf("cannot store the transaction: %w", err)
 	}
+
 	p.locked(func() {
-		if fresh == nil || !p.adopt(fresh) {
-			return
+		var evicted []*own.Payment
+		for txid := range result.Conflicts {
+			if o := p.own.Get(txid); o != nil {
+				evicted = append(evicted, o)
+			}
 		}
 		p.counters.Submitted++
-		p.advance(fresh)
-		if fresh.Attempts < fresh.recordedAttempts && p.own.pending(fresh) {
-			p.save(fresh)
+		p.changes++
+		p.store.created(ahead)
+		p.carryOut(p.own.Submit(time.Now(), r, evicted))
+		if o := p.own.Get(*tx.Hash()); o != nil {
+			p.store.save(o.Record)
 		}
 	})
 	return nil
-}
-
-// store begins to write a valid transaction to the journal. fresh is nil if it
-// is pending already, unknown to this user.
-func (p *Plugin) store(tx *btcutil.Tx, fee btcutil.Amount, admin bool) (fresh *ownTx, stored *change, err error) {
-	if o := p.own.byID[*tx.Hash()]; o != nil {
-		o.Limited = o.Limited || !admin
-		return nil, p.save(o), nil
-	}
-	if !admin && len(p.own.spenders(tx.MsgTx())) > 0 {
-		if _, err := p.validate(tx, p.ownContext(tx, true)); err != nil {
-			return nil, nil, err
-		}
-	}
-	if len(p.own.byID) >= maxOwn || p.own.bytes+tx.MsgTx().SerializeSize() > maxOwnBytes {
-		return nil, nil, fmt.Errorf("the node is at its limit of %d own pending transactions or %d bytes", maxOwn, maxOwnBytes)
-	}
-	fresh = p.newOwn(journal.Record{
-		Seq: p.journal.NextSeq(), Tx: tx, Fee: fee, Submitted: time.Now(),
-		Attempts: p.own.earlierAttempts(tx.Hash()), Limited: !admin,
-	})
-	// Most leave at once. Counting that attempt now saves them a second flush.
-	record := fresh.Record
-	if p.countPeers().capableOutbound > 0 && p.obstacle(fresh) == "" {
-		record.Attempts++
-	}
-	fresh.recordedAttempts = record.Attempts
-	return fresh, p.create(record), nil
-}
-
-// ownContext returns the own transactions that a user's tx is checked against,
-// beside the mempool. Most transactions need none.
-func (p *Plugin) ownContext(tx *btcutil.Tx, admin bool) []*mempool.TxDesc {
-	if !p.own.touches(tx.MsgTx()) {
-		return nil
-	}
-	var extra []*mempool.TxDesc
-	for _, o := range p.own.byID {
-		if (admin || o.Limited) && !p.node.isPublic(o.Tx.Hash()) {
-			extra = append(extra, o.desc())
-		}
-	}
-	return extra
-}
-
-func (p *Plugin) newOwn(r journal.Record) *ownTx {
-	// Half a trickle after the flood passed here it has reached nearly all. The
-	// random part keeps a child's start from showing when that was.
-	settle := time.Duration(float64(p.node.Trickle)*(0.5+p.rand.Float64()/4)) + 500*time.Millisecond
-	o := &ownTx{Record: r, state: etajson.Waiting, due: true, settle: settle}
-	// btcutil.Tx caches its hashes without a lock, and btcd will share this one.
-	o.Tx.Hash()
-	o.Tx.WitnessHash()
-	o.Tx.HasWitness()
-	if r.Public {
-		o.markPublic()
-	}
-	return o
-}
-
-// adopt makes a saved transaction pending, in place of those that it replaces.
-// It reports false for a second record of one that is pending.
-func (p *Plugin) adopt(o *ownTx) bool {
-	if p.own.byID[*o.Tx.Hash()] != nil {
-		p.erase(o)
-		return false
-	}
-	for _, old := range p.own.spenders(o.Tx.MsgTx()) {
-		p.fail(old, etajson.Replaced, "replaced by "+o.Tx.Hash().String())
-	}
-	p.own.add(o)
-	return true
-}
-
-// resume takes up the journal's records after a start.
-func (p *Plugin) resume(records []journal.Record) {
-	for _, r := range records {
-		o := p.newOwn(r)
-		o.resumed = true
-		if !o.Public {
-			o.reason = reasonStarting
-		}
-		if !p.adopt(o) {
-			continue
-		}
-		// A record outlives its block if the node stopped in between.
-		if _, err := p.validate(o.Tx, nil); alreadyConfirmed(err) {
-			p.end(o, etajson.Confirmed, "")
-		}
-	}
-}
-
-// end stops all work on a pending transaction and takes it off the disk.
-func (p *Plugin) end(o *ownTx, state etajson.State, reason string) {
-	if !p.own.pending(o) {
-		return
-	}
-	if o.entry != nil {
-		p.drop(o.entry)
-	}
-	p.own.retire(o)
-	o.state, o.reason = state, reason
-	p.erase(o)
-}
-
-// fail ends a transaction that will not confirm, and all that depend on it.
-func (p *Plugin) fail(o *ownTx, state etajson.State, reason string) {
-	for _, child := range p.own.descendants(o) {
-		p.end(child, state, fmt.Sprintf("its ancestor %v is %s", o.Tx.Hash(), state))
-	}
-	p.end(o, state, reason)
 }

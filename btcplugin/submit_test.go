@@ -8,16 +8,19 @@ import (
 	"time"
 
 	"github.com/btcsuite/btcd/btcutil/v2"
+	"github.com/btcsuite/btcd/wire/v2"
 	"github.com/stretchr/testify/require"
 
 	"github.com/etarelay/etarelay/btcplugin/etajson"
+	"github.com/etarelay/etarelay/btcplugin/internal/journal"
+	"github.com/etarelay/etarelay/btcplugin/internal/own"
 	"github.com/etarelay/etarelay/internal/harness/regtest/wallet"
 	"github.com/etarelay/etarelay/relay"
 )
 
 func (r *rig) records() []string {
 	synctest.Wait()
-	files, err := filepath.Glob(filepath.Join(r.dir, journalDir, "*"))
+	files, err := filepath.Glob(filepath.Join(r.dir, journalDir, "*.rec*"))
 	require.NoError(r.t, err)
 	return files
 }
@@ -26,10 +29,7 @@ func (r *rig) records() []string {
 func (r *rig) stallDisk() (release func()) {
 	gate := make(chan struct{})
 	r.locked(func() {
-		r.enqueue(func() error {
-			<-gate
-			return nil
-		})
+		r.disk.do(func() { <-gate })
 	})
 	return func() { close(gate) }
 }
@@ -53,8 +53,9 @@ func TestSlowDiskDelaysOnlyOwnTransactions(t *testing.T) {
 		r.send(waiting)
 		release := r.stallDisk()
 		returned := make(chan error, 1)
-		go func() { returned <- r.submit(btcutil.NewTx(second), true) }()
+		go func() { returned <- r.submit(btcutil.NewTx(second), false) }()
 		peer := r.capable(outbound)
+		pass(time.Second)
 		require.Zero(t, peer.copies(waiting), "after a crash the journal would deny that it had left")
 		require.Empty(t, returned)
 
@@ -83,7 +84,7 @@ func TestFloodThatOvertakesTheSubmission(t *testing.T) {
 		peer, tx := r.capable(outbound), r.payment()
 		release := r.stallDisk()
 		returned := make(chan error)
-		go func() { returned <- r.submit(btcutil.NewTx(tx), true) }()
+		go func() { returned <- r.submit(btcutil.NewTx(tx), false) }()
 		synctest.Wait()
 		r.arrive(tx)
 		release()
@@ -111,7 +112,7 @@ func TestBumpOutlivesTheFloodOfTheOriginal(t *testing.T) {
 		first, bump := r.spend(coin, wallet.Payment{Replaceable: true}), r.spend(coin, wallet.Payment{Fee: 5000})
 		r.send(first, bump)
 		r.arrive(first)
-		r.requireState(first, etajson.Replaced, bump.TxID())
+		r.requireState(first, etajson.Replaced, own.Wait(bump.TxID()))
 		r.requireState(bump, etajson.Private, "")
 		require.Equal(t, 1, peer.copies(bump))
 		require.Len(t, r.records(), 1)
@@ -121,10 +122,10 @@ func TestBumpOutlivesTheFloodOfTheOriginal(t *testing.T) {
 func TestPublicRivalEndsAPayment(t *testing.T) {
 	withRig(t, Options{}, func(t *testing.T, r *rig) {
 		coin := r.coin()
-		tx, rival := r.spend(coin, wallet.Payment{}), r.spend(coin, wallet.Payment{Fee: 5000})
+		tx, rival := r.spend(coin, wallet.Payment{Replaceable: true}), r.spend(coin, wallet.Payment{Fee: 5000})
 		r.send(tx)
 		r.arrive(rival)
-		r.requireState(tx, etajson.Replaced, rival.TxID())
+		r.requireState(tx, etajson.Replaced, own.Wait(rival.TxID()))
 		require.Zero(t, r.Info().PoolSize)
 	})
 }
@@ -148,7 +149,7 @@ func TestResumeTidiesTheJournal(t *testing.T) {
 		require.NoError(t, os.WriteFile(filepath.Join(r.dir, journalDir, "000000000099.rec"), parentRecord, 0o600))
 		r.confirm(mined)
 		r.boot()
-		r.requireState(first, etajson.Replaced, bump.TxID())
+		r.requireState(first, etajson.Replaced, own.Wait(bump.TxID()))
 		r.requireState(mined, etajson.Confirmed, "")
 		r.requireState(child, etajson.Waiting, "")
 		require.Len(t, r.List(false), 3)
@@ -180,9 +181,13 @@ func TestLimitedUserCannotDisplaceTheAdminsPayment(t *testing.T) {
 		require.ErrorContains(t, r.sendAs(false, r.childOf(tx)), "orphan transaction")
 		require.ErrorContains(t, r.sendAs(false, r.spend(coin, wallet.Payment{Fee: 5000})), "already spent")
 		require.NoError(t, r.sendAs(false, tx))
-		r.restart()
 		require.ErrorContains(t, r.sendAs(false, tx), "already have transaction")
-		require.Nil(t, r.MempoolFor("getrawtransaction", false, r.mempool))
+
+		hidden := r.payment()
+		r.send(hidden)
+		r.restart()
+		require.True(t, r.shows(false, tx))
+		require.False(t, r.shows(false, hidden))
 	})
 }
 
@@ -204,7 +209,11 @@ func TestAbortRemembersThatAPaymentLeft(t *testing.T) {
 
 func TestLimitOnOwnBytes(t *testing.T) {
 	withRig(t, Options{}, func(t *testing.T, r *rig) {
-		r.locked(func() { r.own.bytes = maxOwnBytes - 300 })
+		r.locked(func() {
+			filler := r.spend(r.coin(), wallet.Payment{})
+			filler.TxIn[0].Witness = wire.TxWitness{make([]byte, own.MaxPendingBytes-500)}
+			r.own.Resume(time.Now(), journal.Record{Tx: btcutil.NewTx(filler), Submitted: time.Now()}, false)
+		})
 		r.send(r.payment())
 		require.ErrorContains(t, r.sendAs(true, r.payment()), "at its limit")
 	})

@@ -57,6 +57,13 @@ type Info struct {
 	OwnPending           int       `json:"own_pending"`
 	Counters             Counters  `json:"counters"`
 	Warnings             []string  `json:"warnings"`
+	Guards               []Guard   `json:"guards"`
+}
+
+// Guard is one of the peers to which own transactions go first.
+type Guard struct {
+	Address   string `json:"address"`
+	Connected bool   `json:"connected"`
 }
 
 // Counters count events since the node started.

@@ -2,19 +2,27 @@ package main
 
 import (
 	"cmp"
-	"sync/atomic"
-	"time"
 
 	"github.com/btcsuite/btcd/btcutil/v2"
 	"github.com/btcsuite/btcd/mempool"
+	"github.com/btcsuite/btcd/mining"
+	"github.com/btcsuite/btcd/netsync"
 	"github.com/btcsuite/btcd/peer"
-	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/etarelay/etarelay/btcplugin"
-	"github.com/etarelay/etarelay/btcplugin/etawire"
 )
 
-var privateRelayOptions = btcplugin.DefaultOptions()
+// privateRelayFlags gathers the plugin's flags for btcd's parser.
+type privateRelayFlags struct {
+	btcplugin.Options
+	Tor btcplugin.TorOptions
+}
+
+func (f privateRelayFlags) Validate() error {
+	return cmp.Or(f.Options.Validate(), f.Tor.Validate(f.Options))
+}
+
+var privateRelayOptions = privateRelayFlags{Options: btcplugin.DefaultOptions()}
 
 func init() {
 	appBuild = "etarelay-" + btcplugin.Version
@@ -25,16 +33,18 @@ func init() {
 // privateRelay lets server.go name the type without a new import.
 type privateRelay = btcplugin.Plugin
 
-// initPrivateRelay needs the chain and the mempool.
+// initPrivateRelay needs the chain and the mempool, and must subscribe to the
+// chain before the sync manager does.
 func (s *server) initPrivateRelay() (err error) {
-	s.privateRelay, err = btcplugin.New(privateRelayOptions, btcplugin.Node{
+	netsync.AwaitFloods = privateRelayOptions.Private()
+	s.privateRelay, err = btcplugin.New(privateRelayOptions.Options, btcplugin.Node{
 		DataDir:        cfg.DataDir,
 		Trickle:        cmp.Or(max(cfg.TrickleInterval, 0), peer.DefaultTrickleInterval),
 		MinRelayFee:    cfg.minRelayTxFee,
 		BlocksOnly:     cfg.BlocksOnly,
 		OutboundTarget: cmp.Or(len(cfg.ConnectPeers), min(defaultTargetOutbound, cfg.MaxPeers)),
 		KnownAddresses: s.addrManager.NumAddresses,
-		Synced:         s.hasCaughtUp,
+		Synced:         s.chain.IsCurrent,
 		Check:          s.txMemPool.CheckQuietly,
 		Public:         s.txMemPool.Desc,
 		Publish: func(tx *btcutil.Tx) error {
@@ -42,7 +52,13 @@ func (s *server) initPrivateRelay() (err error) {
 			s.AnnounceNewTransactions(accepted)
 			return err
 		},
-		Announce: func(desc *mempool.TxDesc) { s.relayTransactions([]*mempool.TxDesc{desc}) },
+		Announce:  func(desc *mempool.TxDesc) { s.relayTransactions([]*mempool.TxDesc{desc}) },
+		Serves:    true,
+		NewChain:  s.chain.BestSnapshot().Height == 0,
+		Dial:      s.dialGuard,
+		Tor:       privateRelayOptions.Tor,
+		Net:       s.chainParams.Net,
+		Addresses: s.torTargets,
 	})
 	if err == nil {
 		s.services |= s.privateRelay.Services()
@@ -51,45 +67,14 @@ func (s *server) initPrivateRelay() (err error) {
 	return err
 }
 
-// hasCaughtUp does not ask the sync manager, which calls into the plugin. A tip
-// counts as current for a day, but btcd ignores inv while it fetches blocks.
-func (s *server) hasCaughtUp() bool {
-	_, headers := s.chain.BestHeader()
-	return s.chain.IsCurrent() && s.chain.BestSnapshot().Height >= headers
+func (s *server) startPrivateRelay() {
+	s.chain.Subscribe(s.privateRelay.ChainSettled)
+	s.privateRelay.Start()
 }
 
-// withPrivateRelay adds the plugin's listeners. btcd calls OnVerAck before it
-// reads any later message, so the plugin knows the peer by its first one.
-func withPrivateRelay(sp *serverPeer, c *peer.Config) *peer.Config {
-	plugin := sp.server.privateRelay
-	if plugin == nil || !privateRelayOptions.Private() {
-		return c
-	}
-	var private *btcplugin.Peer
-	c.OnPrivateRelay = func(frame *etawire.Frame) { private.Receive(frame) }
-	c.Listeners.OnVerAck = func(p *peer.Peer, msg *wire.MsgVerAck) {
-		sp.OnVerAck(p, msg)
-		private = plugin.Connect(privateLink(sp))
-		go func() {
-			p.WaitForDisconnect()
-			private.Close()
-		}()
-	}
-	return c
-}
-
-func privateLink(sp *serverPeer) btcplugin.Link {
-	return btcplugin.Link{
-		ID:       sp.ID(),
-		Outbound: !sp.Inbound(),
-		Services: sp.Services(),
-		Queue: func(msg wire.Message, done chan<- struct{}) {
-			sp.QueueMessageWithEncoding(msg, done, wire.WitnessEncoding)
-		},
-		Accepts: func(feeRate int64) bool {
-			return !sp.relayTxDisabled() && !sp.filter.IsLoaded() && feeRate >= atomic.LoadInt64(&sp.feeFilter)
-		},
-		RoundTrip:  func() time.Duration { return time.Duration(sp.LastPingMicros()) * time.Microsecond },
-		Misbehaved: func(score uint32, reason string) { sp.addBanScore(score, 0, reason) },
-	}
+// ownBlocks returns the generator for the node's own CPU miner, whose blocks leave
+// the node only once they are solved.
+func (s *server) ownBlocks(policy *mining.Policy) *mining.BlkTmplGenerator {
+	source := s.privateRelay.MiningSource(s.txMemPool)
+	return mining.NewBlkTmplGenerator(policy, s.chainParams, source, s.chain, s.timeSource, s.sigCache, s.hashCache)
 }

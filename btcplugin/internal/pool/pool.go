@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/btcsuite/btcd/btcutil/v2"
+	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/etarelay/etarelay/relay"
@@ -38,11 +39,18 @@ type Entry struct {
 	Fee   btcutil.Amount
 	VSize int64
 
-	// Publishing is set once the engine has let go of the transaction.
-	Publishing bool
+	// Publishing is set once the engine has let go of the transaction, and Prompt if
+	// it has asked for an announcement at once.
+	Publishing, Prompt bool
 
-	// Timer is the engine's timer, if it has set one.
+	// Follower is set while it only follows a parent, and no engine has it.
+	Follower bool
+
+	// Timer is the engine's timer, or a follower's expiry.
 	Timer *time.Timer
+
+	// Cost is the time that its validation took.
+	Cost time.Duration
 
 	size       int
 	own        bool
@@ -58,6 +66,9 @@ func NewEntry(tx *btcutil.Tx, fee btcutil.Amount, vsize int64) *Entry {
 // FeeRate is in satoshis per 1000 virtual bytes, as feefilter counts.
 func (e *Entry) FeeRate() int64 { return int64(e.Fee) * 1000 / e.VSize }
 
+// Size is its serialised size.
+func (e *Entry) Size() int { return e.size }
+
 // account is what one peer has delivered, oldest first.
 type account struct {
 	used    Usage
@@ -67,6 +78,7 @@ type account struct {
 // Pool is a set of entries in which no two spend the same output.
 type Pool struct {
 	byID     map[relay.TxID]*Entry
+	byTxid   map[chainhash.Hash]*Entry
 	spends   map[wire.OutPoint]*Entry
 	accounts map[relay.PeerID]*account
 	foreign  Usage
@@ -75,20 +87,20 @@ type Pool struct {
 
 // New returns an empty pool.
 func New() *Pool {
-	return &Pool{byID: map[relay.TxID]*Entry{}, spends: map[wire.OutPoint]*Entry{}, accounts: map[relay.PeerID]*account{}}
+	return &Pool{
+		byID: map[relay.TxID]*Entry{}, byTxid: map[chainhash.Hash]*Entry{},
+		spends: map[wire.OutPoint]*Entry{}, accounts: map[relay.PeerID]*account{},
+	}
 }
 
 // Size returns the room that all entries take, own ones included.
 func (p *Pool) Size() Usage { return Usage{len(p.byID), p.bytes} }
 
-// OwnAreMany reports whether own entries take a quarter of the share that a peer
-// gives this node.
-func (p *Pool) OwnAreMany() bool {
-	return Usage{len(p.byID) - p.foreign.Entries, p.bytes - p.foreign.Bytes}.weight() >= 0.25
-}
-
 // Get returns the entry with this wtxid, or nil.
 func (p *Pool) Get(id relay.TxID) *Entry { return p.byID[id] }
+
+// ByTxid returns the entry with this txid, or nil.
+func (p *Pool) ByTxid(txid chainhash.Hash) *Entry { return p.byTxid[txid] }
 
 // Conflicts returns the entries that spend any of tx's inputs.
 func (p *Pool) Conflicts(tx *wire.MsgTx) []*Entry {
@@ -161,7 +173,7 @@ func (p *Pool) AddOwn(e *Entry) {
 }
 
 func (p *Pool) insert(e *Entry) {
-	p.byID[e.ID] = e
+	p.byID[e.ID], p.byTxid[*e.Tx.Hash()] = e, e
 	for _, in := range e.Tx.MsgTx().TxIn {
 		p.spends[in.PreviousOutPoint] = e
 	}
@@ -174,6 +186,7 @@ func (p *Pool) Remove(e *Entry) {
 		return
 	}
 	delete(p.byID, e.ID)
+	delete(p.byTxid, *e.Tx.Hash())
 	for _, in := range e.Tx.MsgTx().TxIn {
 		delete(p.spends, in.PreviousOutPoint)
 	}

@@ -91,32 +91,33 @@ func TestRandomUseKeepsTheLimitsAndLeavesNothing(t *testing.T) {
 	require.Equal(t, New(), p)
 }
 
-func TestSupersede(t *testing.T) {
-	const relayFee = 100
-	final, publishing, large := spending(1000, 1), spending(1000, 1), spending(2000, 1)
-	final.Tx.MsgTx().TxIn[0].Sequence = wire.MaxTxInSequenceNum
-	publishing.Publishing = true
-	large.VSize = 1000
-	one, two := spending(1000, 1), spending(1000, 2)
-	for name, c := range map[string]struct {
-		heir *Entry
-		old  []*Entry
-		want bool
-	}{
-		"pays for its own relay":  {spending(1100, 1), []*Entry{one}, true},
-		"a satoshi short":         {spending(1099, 1), []*Entry{one}, false},
-		"pays for both":           {spending(2100, 1, 2), []*Entry{one, two}, true},
-		"pays for one of two":     {spending(2099, 1, 2), []*Entry{one, two}, false},
-		"has a lower rate":        {large, []*Entry{one}, false},
-		"old one does not signal": {spending(9000, 1), []*Entry{final}, false},
-		"old one is being sent":   {spending(9000, 1), []*Entry{publishing}, false},
-	} {
-		require.Equal(t, c.want, c.heir.Supersede(c.old, relayFee), name)
-	}
-
+func TestReplacementsAreBounded(t *testing.T) {
+	old := spending(1000, 1)
 	for generation := 1; generation <= MaxReplacements+1; generation++ {
-		heir := spending(one.Fee+relayFee, 1)
-		require.Equal(t, generation <= MaxReplacements, heir.Supersede([]*Entry{one}, relayFee))
-		one = heir
+		heir := spending(old.Fee+100, 1)
+		require.Equal(t, generation <= MaxReplacements, heir.Succeed([]*Entry{old}))
+		old = heir
 	}
+	publishing := spending(1000, 1)
+	publishing.Publishing = true
+	require.False(t, spending(9000, 1).Succeed([]*Entry{publishing}))
+}
+
+func TestContextListsParentsFirst(t *testing.T) {
+	childOf := func(parent *Entry, fee btcutil.Amount) *Entry {
+		tx := spending(fee, 0).Tx.MsgTx()
+		tx.TxIn[0].PreviousOutPoint.Hash = *parent.Tx.Hash()
+		return NewEntry(btcutil.NewTx(tx), fee, 100)
+	}
+	p, root := New(), spending(1000, 1)
+	rival := childOf(root, 1000)
+	leaf := childOf(rival, 1000)
+	for _, e := range []*Entry{leaf, spending(1000, 2), rival, root} {
+		p.Add(e, 1)
+	}
+	var got []*btcutil.Tx
+	for _, desc := range p.Context(childOf(root, 5000).Tx.MsgTx()) {
+		got = append(got, desc.Tx)
+	}
+	require.Equal(t, []*btcutil.Tx{root.Tx, rival.Tx, leaf.Tx}, got)
 }

@@ -4,11 +4,11 @@ import (
 	"testing"
 	"time"
 
-	"github.com/btcsuite/btcd/blockchain"
 	"github.com/btcsuite/btcd/wire/v2"
 	"github.com/stretchr/testify/require"
 
 	"github.com/etarelay/etarelay/btcplugin/etajson"
+	"github.com/etarelay/etarelay/btcplugin/internal/own"
 	"github.com/etarelay/etarelay/internal/harness/regtest/wallet"
 )
 
@@ -25,17 +25,36 @@ func (r *rig) published() *wire.MsgTx {
 
 func TestRoomyBlocksBringAnotherAttempt(t *testing.T) {
 	withRig(t, Options{}, func(t *testing.T, r *rig) {
-		peer := r.capable(outbound)
+		r.capable(outbound)
 		tx := r.published()
-		for sent, blocks := range []int{3, 6, 12} {
+		for repeats, blocks := range []int{3, 6, 12} {
 			for range blocks {
-				require.Equal(t, 1+sent, peer.copies(tx))
+				require.Equal(t, repeats, r.flooded(tx))
 				r.mine()
 				pass(blockTime)
 			}
-			require.Equal(t, 2+sent, peer.copies(tx))
+			require.Equal(t, repeats+1, r.flooded(tx), "the relay has it, but a miner may not")
 		}
-		require.Zero(t, r.flooded(tx))
+	})
+}
+
+func TestRepeatIsPassedOnWithItsFlood(t *testing.T) {
+	withRig(t, Options{}, func(t *testing.T, r *rig) {
+		peer := r.capable(outbound)
+		tx := r.published()
+		for range own.LostAfter {
+			r.mine()
+		}
+		r.Heard(inv(tx.TxHash()))
+		for peer.copies(tx) == 1 {
+			require.Zero(t, r.flooded(tx))
+			pass(time.Second)
+		}
+		r.Heard(inv(tx.TxHash()))
+		require.Equal(t, 1, r.flooded(tx))
+		pass(time.Hour)
+		require.Equal(t, 1, r.flooded(tx))
+		require.Zero(t, r.Info().Counters.Fallbacks)
 	})
 }
 
@@ -43,18 +62,18 @@ func TestFullBlocksCountOnlyIfTheyPaidLess(t *testing.T) {
 	for name, c := range map[string]struct {
 		satPerByte int64
 		known      bool
-		copies     int
+		repeats    int
 	}{
-		"higher fees":  {100, true, 1},
-		"unknown fees": {2, false, 1},
-		"lower fees":   {2, true, 2},
+		"higher fees":  {100, true, 0},
+		"unknown fees": {2, false, 0},
+		"lower fees":   {2, true, 1},
 	} {
 		t.Run(name, func(t *testing.T) {
 			withRig(t, Options{}, func(t *testing.T, r *rig) {
 				const size = 300_000
-				peer := r.capable(outbound)
+				r.capable(outbound)
 				tx := r.published()
-				for range lostAfter {
+				for range own.LostAfter {
 					var full []*wire.MsgTx
 					for i := range 3 {
 						full = append(full, r.spend(r.coin(), wallet.Payment{To: make([]byte, size), Fee: size * c.satPerByte}))
@@ -65,7 +84,7 @@ func TestFullBlocksCountOnlyIfTheyPaidLess(t *testing.T) {
 					r.mine(full...)
 					pass(blockTime)
 				}
-				require.Equal(t, c.copies, peer.copies(tx))
+				require.Equal(t, c.repeats, r.flooded(tx))
 			})
 		})
 	}
@@ -86,9 +105,9 @@ func TestFloodThatNobodyHeardIsRepeated(t *testing.T) {
 		copies  int
 	}{
 		"the peer leaves soon":    {5 * time.Minute, false, 1},
-		"the peer stays":          {audienceTime + time.Minute, false, 0},
+		"the peer stays":          {own.AudienceTime + time.Minute, false, 0},
 		"the node restarts soon":  {time.Second, true, 1},
-		"the node restarts later": {audienceTime + time.Minute, true, 0},
+		"the node restarts later": {own.AudienceTime + time.Minute, true, 0},
 	} {
 		t.Run(name, func(t *testing.T) {
 			withRig(t, Options{}, func(t *testing.T, r *rig) {
@@ -99,7 +118,7 @@ func TestFloodThatNobodyHeardIsRepeated(t *testing.T) {
 					r.restart()
 				}
 				next := r.capable(outbound)
-				pass(trickle)
+				pass(startGrace + time.Second)
 				require.Equal(t, c.copies, next.copies(tx))
 			})
 		})
@@ -111,7 +130,7 @@ func TestReorganisationMakesAPaymentPendingInSilence(t *testing.T) {
 		peer := r.capable(outbound)
 		tx := r.published()
 		block := r.mine(tx)
-		r.ChainChanged(&blockchain.Notification{Type: blockchain.NTBlockDisconnected, Data: block})
+		r.unmine(block)
 		pass(time.Hour)
 		r.requireState(tx, etajson.Public, "")
 		require.Len(t, r.records(), 1)

@@ -1,0 +1,217 @@
+package btcplugin
+
+import (
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/btcsuite/btcd/btcutil/v2"
+	"github.com/btcsuite/btcd/mempool"
+	"github.com/btcsuite/btcd/wire/v2"
+
+	"github.com/etarelay/etarelay/btcplugin/internal/pool"
+	"github.com/etarelay/etarelay/btcplugin/internal/trail"
+	"github.com/etarelay/etarelay/relay"
+)
+
+// This file brings a peer's transaction into the private pool, if btcd would take it.
+
+const (
+	// maxRounds bounds the checks of one arrival while its rivals keep changing.
+	maxRounds = 3
+
+	// Transactions above heavyBytes are checked one at a time. Many peers with slow
+	// scripts would otherwise leave no processor for ordinary payments.
+	heavyBytes = 4000
+)
+
+var (
+	errNeverValid = errors.New("a private transaction that can never be valid")
+	errUnderpaid  = errors.New("it pays less than this node's feefilter")
+	errContested  = errors.New("its rivals are being flooded, or have been replaced too often")
+)
+
+// arrival is a peer's message, with the transaction if it brings one.
+type arrival struct {
+	msg   relay.Message
+	tx    *btcutil.Tx
+	child bool
+
+	// extra is what the next check knows of the private pool, and rivals the entries
+	// there that it would replace.
+	extra  []*mempool.TxDesc
+	rivals []*pool.Entry
+
+	// cost is the time of its checks so far.
+	cost time.Duration
+
+	// A parked arrival waits for the missing parent, if any, until a time, with the
+	// later messages about it.
+	wait
+}
+
+// wrap fills in the transaction, whose hashes btcutil caches without a lock.
+func (a *arrival) wrap(tx *wire.MsgTx) {
+	if tx == nil {
+		return
+	}
+	a.tx = btcutil.NewTx(tx)
+	a.tx.Hash()
+	a.tx.HasWitness()
+	if wtxid := relay.TxID(*a.tx.WitnessHash()); a.child {
+		a.msg = relay.Message{Tx: wtxid, Kind: relay.Spread, Full: true}
+	}
+}
+
+// admit does all that needs no validation.
+// The first check knows only confirmed and public outputs, and those of parents
+// that this peer has sent, so that a child cannot probe for its private parent.
+func (peer *Peer) admit(a *arrival) (next fate, abuse error) {
+	p, from := peer.plugin, trail.From(peer.info.ID)
+
+	// The limits come first and apply to held transactions too.
+	if !peer.txs.Allow() || peer.budget.overdrawn() || !p.pool.Admits(peer.info.ID, a.tx.MsgTx().SerializeSize()) {
+		p.counters.OverLimit++
+		return unwanted, nil
+	}
+	if refused, abuse := p.refusals.recall(a.msg.Tx); refused {
+		p.counters.Rejected++
+		return unwanted, abuse
+	}
+	if p.node.isPublic(a.tx.Hash()) {
+		return handled, nil
+	}
+	if a.child {
+		if !slices.ContainsFunc(a.tx.MsgTx().TxIn, func(in *wire.TxIn) bool { return p.trails.CameFrom(in.PreviousOutPoint.Hash, from) }) {
+			return handled, nil
+		}
+		for _, parent := range p.pool.Parents(a.tx.MsgTx()) {
+			if p.trails.CameFrom(*parent.Tx.Hash(), from) {
+				a.extra = append(a.extra, parent.Desc())
+			}
+		}
+	}
+
+	// A held child may have parents that this peer has not sent.
+	e := p.pool.Get(a.msg.Tx)
+	if e == nil || len(p.pool.Parents(a.tx.MsgTx())) > len(a.extra) {
+		return unknown, nil
+	}
+	peer.budget.charge(e.Cost)
+	peer.accept(a, e)
+	return handled, nil
+}
+
+// examine has btcd judge an arrival, outside the lock: first on its own, and then
+// against its private rivals.
+func (peer *Peer) examine(a *arrival) (abuse error) {
+	p := peer.plugin
+	if a.tx.MsgTx().SerializeSize() > heavyBytes {
+		p.heavy <- struct{}{}
+		defer func() { <-p.heavy }()
+
+		// Another peer's copy may have been refused meanwhile.
+		refused := false
+		p.locked(func() {
+			if refused, abuse = p.refusals.recall(a.msg.Tx); refused {
+				peer.parking.remove(a)
+				p.counters.Rejected++
+			}
+		})
+		if refused {
+			return abuse
+		}
+	}
+	for round, again := 1, true; again; round++ {
+		began := time.Now()
+		result, err := p.check(a.tx, a.extra)
+		cost := time.Since(began)
+
+		again = false
+		p.locked(func() {
+			a.cost += cost
+			peer.budget.charge(cost)
+			if err == nil {
+				again, err = peer.settle(a, result, round)
+			}
+			if err != nil {
+				abuse = peer.refuse(a, result, err)
+			}
+		})
+	}
+	return abuse
+}
+
+// settle takes a valid arrival, unless it has rivals that the check did not know.
+func (peer *Peer) settle(a *arrival, result *mempool.MempoolAcceptResult, round int) (again bool, err error) {
+	p, tx := peer.plugin, a.tx.MsgTx()
+	switch e, rivals := p.pool.Get(a.msg.Tx), p.pool.Conflicts(tx); {
+	case !peer.connected() || p.node.isPublic(a.tx.Hash()):
+		peer.parking.remove(a)
+	case result.TxFee < p.node.relayFee(result.TxSize):
+		return false, errUnderpaid
+	case e != nil:
+		peer.accept(a, e)
+	case !slices.Equal(rivals, a.rivals) && round < maxRounds:
+		a.rivals, a.extra = rivals, p.pool.Context(tx)
+		return true, nil
+	default:
+		e = pool.NewEntry(a.tx, result.TxFee, result.TxSize)
+		if !slices.Equal(rivals, a.rivals) || !e.Succeed(rivals) {
+			return false, errContested
+		}
+		for _, old := range rivals {
+			p.discard(old)
+		}
+		if e.Cost, e.Follower = a.cost, true; a.child {
+			p.setTimer(e, p.now()+relay.Patience(p.node.Trickle))
+		}
+		peer.accept(a, e)
+	}
+	return false, nil
+}
+
+// accept charges an entry to the peer, and acts on the messages that brought it.
+func (peer *Peer) accept(a *arrival, e *pool.Entry) {
+	p, from := peer.plugin, trail.From(peer.info.ID)
+	peer.parking.remove(a)
+	for _, evicted := range p.pool.Add(e, peer.info.ID) {
+		p.counters.Evicted++
+		p.discard(evicted)
+	}
+	if p.pool.Get(e.ID) != e {
+		return // its parent was evicted for it
+	}
+	if a.child {
+		p.follow(e, from)
+	} else {
+		p.trails.Came(*e.Tx.Hash(), from)
+		peer.deliver(a.msg)
+	}
+	for _, msg := range a.later {
+		peer.deliver(msg)
+	}
+}
+
+// refuse drops an arrival, or parks it if a block or a parent may be just behind.
+func (peer *Peer) refuse(a *arrival, result *mempool.MempoolAcceptResult, err error) (abuse error) {
+	p := peer.plugin
+	if !a.child && len(a.rivals) == 0 && mayPass(err) && peer.park(a, result) {
+		return nil
+	}
+	peer.parking.remove(a)
+	p.counters.Rejected++
+	log.Debugf("Rejected a private transaction from peer %d: %v", peer.info.ID, err)
+
+	if neverValid(err) {
+		abuse = errNeverValid
+	}
+	if failedScript(err) || len(a.rivals) > 0 {
+		peer.budget.charge(wastePenalty * a.cost)
+	}
+	// A child's scripts ran on what this peer sent, which others must not learn.
+	if failedScript(err) && len(a.extra) == 0 {
+		p.refusals.remember(a.msg.Tx, abuse)
+	}
+	return abuse
+}

@@ -1,0 +1,80 @@
+package own
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/btcsuite/btcd/btcutil/v2"
+
+	"github.com/etarelay/etarelay/btcplugin/etajson"
+)
+
+// Mined reports a transaction that is in the chain, own or not.
+func (m *Machine) Mined(now time.Time, tx *btcutil.Tx) []Action {
+	return m.handle(now, func() {
+		for _, p := range m.Spenders(tx.MsgTx()) {
+			if p.ID() == *tx.Hash() {
+				m.end(p, etajson.Confirmed, "")
+			} else {
+				m.fail(p, etajson.Invalid, "a block has the conflicting "+tx.Hash().String())
+			}
+		}
+	})
+}
+
+// Unmined reports a transaction of a block that has left the chain. Every node
+// puts those back into its mempool without a word, so this one sends nothing.
+func (m *Machine) Unmined(now time.Time, tx *btcutil.Tx) []Action {
+	return m.handle(now, func() {
+		if p := m.Former(*tx.Hash()); p != nil && p.outcome == etajson.Confirmed {
+			p.attempt, p.Public, p.verdict, p.stood = attempt{}, false, InMempool, now
+			m.adopt(p, nil)
+			m.move(p, unmined)
+		}
+	})
+}
+
+// Outbid reports that the mempool has a rival that btcd would have let replace p.
+// A rival that was itself an own payment, since replaced, ends nothing: its flood
+// is only late.
+func (m *Machine) Outbid(now time.Time, p *Payment, rival *btcutil.Tx) []Action {
+	return m.handle(now, func() {
+		if former := m.Former(*rival.Hash()); former == nil || former.outcome != etajson.Replaced {
+			m.fail(p, etajson.Replaced, "the mempool has the conflicting "+rival.Hash().String())
+		}
+	})
+}
+
+// Replaced returns the payments that ended lately because another took their place.
+func (m *Machine) Replaced() (found []*Payment) {
+	for _, p := range m.ended {
+		if p.outcome == etajson.Replaced {
+			found = append(found, p)
+		}
+	}
+	return found
+}
+
+// Abort ends a payment at the user's wish.
+func (m *Machine) Abort(now time.Time, p *Payment) []Action {
+	return m.handle(now, func() { m.fail(p, etajson.Aborted, "") })
+}
+
+func (m *Machine) end(p *Payment, outcome etajson.State, cause string) {
+	if m.move(p, end) {
+		m.retire(p)
+		p.outcome, p.text = outcome, cause
+		m.emit(Erase, p)
+	}
+}
+
+// fail ends a payment that will not confirm, and all that depend on it.
+func (m *Machine) fail(p *Payment, outcome etajson.State, cause string) {
+	if p.stage == Ended {
+		return
+	}
+	for _, child := range m.Descendants(p) {
+		m.end(child, outcome, fmt.Sprintf("its ancestor %v is %s", p.ID(), outcome))
+	}
+	m.end(p, outcome, cause)
+}

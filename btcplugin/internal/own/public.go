@@ -1,0 +1,119 @@
+package own
+
+import (
+	"time"
+
+	"github.com/etarelay/etarelay/btcplugin/etajson"
+	"github.com/etarelay/etarelay/relay"
+)
+
+// This file holds what the mempool says of a payment, and the signs that the
+// network has lost one. Asking a peer for it would name the source.
+
+const (
+	// LostAfter is the number of blocks with room that must pass over a public
+	// payment before it is sent again. It doubles with each attempt.
+	LostAfter = 3
+
+	// AudienceTime outlasts the five minutes after which btcd drops a silent peer.
+	AudienceTime = 10 * time.Minute
+
+	// A payment that has lost a parent ends after OrphanGrace, which outlasts the
+	// moment in a reorganisation when the parent is nowhere. Any other that the
+	// mempool refuses ends at GiveUpAge.
+	OrphanGrace = 30 * time.Second
+	GiveUpAge   = 14 * 24 * time.Hour
+)
+
+// Judged reports btcd's verdict on a pending payment, with the text of a refusal.
+func (m *Machine) Judged(now time.Time, p *Payment, v Verdict, text string) []Action {
+	return m.handle(now, func() {
+		if p.stage != Ended {
+			m.judged(p, v, text)
+		}
+	})
+}
+
+// judged lets most refused payments go on. Peers may have the parent that this
+// node forgot at a restart, or lack the rival that it has.
+func (m *Machine) judged(p *Payment, v Verdict, text string) {
+	was := p.verdict
+	if !p.stood.IsZero() && was != Orphan || v == Acceptable || v == InMempool {
+		p.stood = m.now
+	}
+	p.verdict, p.text = v, text
+	switch {
+	case v == InMempool && was != InMempool:
+		m.move(p, see)
+	case v == Acceptable && p.stage == Shelved:
+		m.move(p, retry)
+	case v == Orphan && !p.stood.IsZero(), p.refused() && was == InMempool:
+		m.move(p, shelve)
+	}
+}
+
+// Unpublished reports that the mempool refused a payment's flood. The host has
+// offered it to all peers instead, and doing so again would only name the source.
+func (m *Machine) Unpublished(now time.Time, p *Payment, text string) []Action {
+	return m.handle(now, func() {
+		if m.move(p, shelve) {
+			p.verdict, p.text = Refused, text
+		}
+	})
+}
+
+// Heard reports a peer's announcement of a payment. If that is a repeat, its flood
+// has come back, and this node passes it on like one that never had it.
+func (m *Machine) Heard(now time.Time, p *Payment) []Action {
+	return m.handle(now, func() {
+		if p.verdict == InMempool && p.stage.Relayed() && p.sends > 0 && m.move(p, see) {
+			m.emit(Publish, p)
+		}
+	})
+}
+
+// PassedOver reports a block that had room for every fee rate above going.
+func (m *Machine) PassedOver(now time.Time, going int64) []Action {
+	return m.handle(now, func() {
+		for _, p := range m.pending {
+			if p.stage != Public && p.stage != Flooded || p.refused() || now.Sub(p.since) < 2*p.settle || p.FeeRate() <= going {
+				continue
+			}
+			if p.missed++; p.missed >= LostAfter<<min(max(p.Attempts, 1)-1, 6) && p.due.IsZero() {
+				// The wait lets a node that is catching up see the block that has it.
+				p.due = now.Add(p.settle)
+			}
+		}
+	})
+}
+
+// age makes the moves that only time brings.
+func (m *Machine) age(p *Payment) {
+	switch {
+	case p.verdict == Orphan && !p.stood.IsZero() && m.now.Sub(p.stood) >= OrphanGrace,
+		p.refused() && m.now.Sub(p.Submitted) >= GiveUpAge:
+		m.fail(p, etajson.Invalid, p.text)
+	case p.stage != OverTor && !p.due.IsZero() && !m.now.Before(p.due):
+		m.move(p, retry)
+	case p.stage == Flooded:
+		m.watchAudience(p)
+	}
+}
+
+// watchAudience follows a flood that this node began with no sign of life from its
+// peers. One that keeps reconnecting loses the announcement with its link, and in
+// an outage all of them do.
+func (m *Machine) watchAudience(p *Payment) {
+	oldest, newest := m.cfg.Links()
+	switch flooding, patience := m.now.Sub(p.since), relay.Patience(m.cfg.Trickle); {
+	case flooding < patience:
+		if newest.After(p.since) && newest.After(p.told) {
+			p.told = m.now
+			m.emit(Publish, p)
+		}
+	case oldest.IsZero() || oldest.Sub(p.since) > patience:
+		m.move(p, retry)
+	case flooding >= AudienceTime:
+		m.move(p, trust)
+	}
+}

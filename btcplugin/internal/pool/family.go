@@ -1,0 +1,84 @@
+package pool
+
+import (
+	"github.com/btcsuite/btcd/mempool"
+	"github.com/btcsuite/btcd/mining"
+	"github.com/btcsuite/btcd/wire/v2"
+)
+
+// MaxReplacements is how often peers may replace one spend while it is private.
+// A replaced transaction pays nothing for the relay that it had.
+const MaxReplacements = 8
+
+// Succeed makes an entry the heir of rivals that btcd would let it replace. It
+// reports false if one is being flooded, or they have been replaced too often.
+//
+// An own entry gives way like any other, or its refusal would mark the source.
+func (e *Entry) Succeed(rivals []*Entry) bool {
+	generation := 0
+	for _, old := range rivals {
+		if old.Publishing {
+			return false
+		}
+		generation = max(generation, old.generation+1)
+	}
+	e.generation = generation
+	return generation <= MaxReplacements
+}
+
+// Desc returns the entry that the mempool would make for it.
+func (e *Entry) Desc() *mempool.TxDesc {
+	return &mempool.TxDesc{TxDesc: mining.TxDesc{Tx: e.Tx, Fee: int64(e.Fee), FeePerKB: e.FeeRate()}}
+}
+
+// Parents returns the entries that tx spends from.
+func (p *Pool) Parents(tx *wire.MsgTx) (found []*Entry) {
+	for _, in := range tx.TxIn {
+		if parent := p.byTxid[in.PreviousOutPoint.Hash]; parent != nil {
+			found = append(found, parent)
+		}
+	}
+	return found
+}
+
+// Children returns the entries that spend from e.
+func (p *Pool) Children(e *Entry) (found []*Entry) {
+	for index := range e.Tx.MsgTx().TxOut {
+		if child := p.spends[wire.OutPoint{Hash: *e.Tx.Hash(), Index: uint32(index)}]; child != nil {
+			found = append(found, child)
+		}
+	}
+	return found
+}
+
+// Context returns all that btcd needs to know of the pool to judge tx, parents
+// first: its ancestors, and its rivals with their ancestors and descendants.
+func (p *Pool) Context(tx *wire.MsgTx) (descs []*mempool.TxDesc) {
+	listed, descended := map[*Entry]bool{}, map[*Entry]bool{}
+	var list, descend func(*Entry)
+	list = func(e *Entry) {
+		if !listed[e] {
+			listed[e] = true
+			for _, parent := range p.Parents(e.Tx.MsgTx()) {
+				list(parent)
+			}
+			descs = append(descs, e.Desc())
+		}
+	}
+	descend = func(e *Entry) {
+		if !descended[e] {
+			descended[e] = true
+			list(e)
+			for _, child := range p.Children(e) {
+				descend(child)
+			}
+		}
+	}
+	for _, parent := range p.Parents(tx) {
+		list(parent)
+	}
+	for _, rival := range p.Conflicts(tx) {
+		descend(rival)
+	}
+	return descs
+}

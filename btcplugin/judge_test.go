@@ -1,0 +1,126 @@
+package btcplugin
+
+import (
+	"testing"
+	"time"
+
+	"github.com/btcsuite/btcd/wire/v2"
+	"github.com/stretchr/testify/require"
+
+	"github.com/etarelay/etarelay/btcplugin/etajson"
+	"github.com/etarelay/etarelay/btcplugin/internal/own"
+	"github.com/etarelay/etarelay/internal/harness/regtest/wallet"
+)
+
+var replaceable, bumped = wallet.Payment{Replaceable: true}, wallet.Payment{Replaceable: true, Fee: 20_000}
+
+// minable returns what generate would have to choose from.
+func (r *rig) minable() (txs []*wire.MsgTx) {
+	for _, desc := range r.MiningSource(r.mempool).MiningDescs() {
+		txs = append(txs, desc.Tx.MsgTx())
+	}
+	return txs
+}
+
+func TestPrivateBumpEvictsThePublicOriginal(t *testing.T) {
+	withRig(t, Options{}, func(t *testing.T, r *rig) {
+		kept, freed := r.coin(), r.coin()
+		first := r.merge(replaceable, kept, freed)
+		child, bump, other := r.childOf(first), r.spend(kept, bumped), r.spend(freed, wallet.Payment{})
+		r.send(first)
+		r.arrive(first)
+		r.arrive(child)
+		r.send(bump)
+
+		require.False(t, r.shows(true, first) || r.shows(true, child))
+		require.Nil(t, r.MempoolFor("gettxspendingprevout", true, r.mempool).CheckSpend(freed.OutPoint))
+		require.ErrorContains(t, r.sendAs(true, r.spend(wallet.Output(first, 0), wallet.Payment{Amount: 1000})), "orphan transaction")
+		r.send(other)
+		require.ElementsMatch(t, []*wire.MsgTx{bump, other}, r.minable())
+		require.True(t, r.shows(false, first), "the limited user must not see the admin's bump")
+	})
+}
+
+func TestLateFloodOfAReplacedPaymentEndsNothing(t *testing.T) {
+	withRig(t, Options{}, func(t *testing.T, r *rig) {
+		a, b, c := r.coin(), r.coin(), r.coin()
+		first, second := r.merge(wallet.Payment{Replaceable: true, Fee: 5000}, a, b), r.merge(bumped, a, c)
+		// The third no longer conflicts with the first, which pays more than the fourth.
+		third, fourth := r.spend(c, wallet.Payment{Fee: 50_000}), r.spend(b, replaceable)
+		r.capable(outbound)
+		r.send(first, second, third, fourth)
+		r.arrive(first)
+		pass(time.Hour)
+		require.Len(t, r.List(false), 2)
+	})
+}
+
+func TestPaymentOutlivesARivalThatCouldNotHaveReplacedIt(t *testing.T) {
+	withRig(t, Options{}, func(t *testing.T, r *rig) {
+		coin, peer := r.coin(), r.stock()
+		tx, rival := r.spend(coin, wallet.Payment{}), r.spend(coin, bumped)
+		r.send(tx)
+		r.arrive(rival)
+		require.False(t, r.shows(true, tx))
+		pass(bound)
+		require.NotNil(t, peer.Serve(tx.TxHash()), "stock btcd would have kept it, and told its peers")
+		r.mine(rival)
+		r.requireState(tx, etajson.Invalid, own.Wait(rival.TxID()))
+	})
+}
+
+func TestPaymentThatLostItsParentHoldsNoCoin(t *testing.T) {
+	withRig(t, Options{}, func(t *testing.T, r *rig) {
+		theirs, ours := r.coin(), r.coin()
+		parent := r.spend(theirs, replaceable)
+		sweep, spare := r.merge(wallet.Payment{}, wallet.Change(parent), ours), r.spend(wallet.Output(parent, 0), wallet.Payment{Amount: 1000})
+		r.arrive(parent)
+		r.send(sweep, spare)
+		r.arrive(sweep)
+		r.arrive(r.spend(theirs, bumped))
+		require.False(t, r.shows(true, sweep))
+
+		r.send(r.spend(ours, wallet.Payment{}))
+		r.requireState(sweep, etajson.Replaced, "replaced by")
+		pass(own.OrphanGrace + 2*time.Second)
+		r.requireState(spare, etajson.Invalid, "orphan transaction")
+	})
+}
+
+func TestAnswersAfterARestartAreStock(t *testing.T) {
+	withRig(t, Options{}, func(t *testing.T, r *rig) {
+		coin, resent := r.coin(), r.payment()
+		final, rival := r.spend(coin, wallet.Payment{}), r.spend(coin, wallet.Payment{Amount: 1234})
+		r.send(final, resent)
+		r.arrive(resent)
+		require.ErrorContains(t, r.sendAs(true, rival), "already spent")
+
+		r.restart()
+		peer := r.capable(outbound)
+		r.send(resent, rival)
+		require.Equal(t, 2, peer.copies(resent)+peer.copies(rival))
+		require.ErrorContains(t, r.sendAs(true, resent), "already have transaction")
+		r.requireState(final, etajson.Replaced, own.Wait(rival.TxID()))
+	})
+}
+
+func TestJournalOfAWipedChainDoesNoHarm(t *testing.T) {
+	withRig(t, Options{}, func(t *testing.T, r *rig) {
+		replayed, gone := r.payment(), r.payment()
+		r.send(replayed, gone)
+		r.Stop()
+		delete(r.utxos, gone.TxIn[0].PreviousOutPoint)
+		r.newChain = true
+		r.boot()
+		pass(time.Minute)
+		require.Empty(t, r.minable())
+		require.NotContains(t, r.warned(), "delayed")
+
+		peer := r.capable(outbound)
+		pass(3 * time.Second)
+		require.Equal(t, 1, peer.copies(replayed), "the node has rejoined the chain that it was made for")
+		pass(time.Hour)
+		require.Zero(t, peer.copies(gone))
+		require.NotContains(t, r.warned(), "delayed")
+	})
+}

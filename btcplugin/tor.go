@@ -1,0 +1,87 @@
+package btcplugin
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/btcsuite/btcd/btcutil/v2"
+	"github.com/btcsuite/btcd/chainhash/v2"
+	"github.com/btcsuite/btcd/wire/v2"
+
+	"github.com/etarelay/etarelay/btcplugin/internal/own"
+	"github.com/etarelay/etarelay/internal/node/oneshot"
+)
+
+// maxTorAncestors is how many unconfirmed ancestors go with a payment. Bitcoin
+// Core takes no longer chain.
+const maxTorAncestors = 24
+
+// TorOptions are the flags for the first hop over Tor, tagged for btcd's parser.
+type TorOptions struct {
+	Proxy   string   `long:"etator" description:"Send own transactions only on one-shot links through this Tor SOCKS5 proxy (HOST:PORT)"`
+	Targets []string `long:"etatortarget" description:"Make those links to this node (HOST:PORT) instead of nodes from the address book; may be repeated"`
+}
+
+// Validate reports the first flag that is malformed, or that would have no effect
+// beside the other options.
+func (t TorOptions) Validate(opts Options) error {
+	switch {
+	case t.Proxy == "" && len(t.Targets) > 0:
+		return errors.New("--etatortarget needs --etator")
+	case t.Proxy == "":
+		return nil
+	case !opts.Private():
+		return errors.New("--etator cannot be used with --txrelay=flood, which announces own transactions to all peers")
+	}
+	if err := oneshot.CheckAddress(t.Proxy); err != nil {
+		return fmt.Errorf("--etator: %w", err)
+	}
+	for _, target := range t.Targets {
+		if err := oneshot.CheckAddress(target); err != nil {
+			return fmt.Errorf("--etatortarget: %w", err)
+		}
+	}
+	return nil
+}
+
+func (t TorOptions) newSender(node *Node) *oneshot.Sender {
+	if t.Proxy == "" {
+		return nil
+	}
+	targets := node.Addresses
+	if len(t.Targets) > 0 || targets == nil {
+		targets = func() []string { return slices.Clone(t.Targets) }
+	}
+	return oneshot.New(oneshot.Config{Proxy: t.Proxy, Net: node.Net, Targets: targets})
+}
+
+// dialTor starts a round once the journal says that the payment has left.
+func (p *Plugin) dialTor(o *own.Payment) {
+	var txs []*wire.MsgTx
+	seen := map[chainhash.Hash]bool{}
+	var add func(*btcutil.Tx)
+	add = func(tx *btcutil.Tx) {
+		seen[*tx.Hash()] = true
+		for _, in := range tx.MsgTx().TxIn {
+			if txid := in.PreviousOutPoint.Hash; !seen[txid] && len(seen) <= maxTorAncestors {
+				if parent := p.own.Get(txid); parent != nil {
+					add(parent.Tx)
+				} else if desc := p.node.Public(&txid); desc != nil {
+					add(desc.Tx)
+				}
+			}
+		}
+		txs = append(txs, tx.MsgTx())
+	}
+	add(o.Tx)
+	p.disk.do(func() { p.tor.Send(txs) })
+}
+
+// torProblem returns why a payment's rounds now fail, or nil.
+func (p *Plugin) torProblem(o *own.Payment) error {
+	if o.Stage() != own.OverTor {
+		return nil
+	}
+	return p.tor.Problem()
+}

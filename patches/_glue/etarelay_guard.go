@@ -1,0 +1,100 @@
+package main
+
+import (
+	"errors"
+	"maps"
+	"net"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/btcsuite/btcd/connmgr"
+)
+
+// dialler knows which guards the plugin may dial. Those links bypass the connection
+// manager, which would answer each failure with one more link to a stranger.
+type dialler struct {
+	mu sync.Mutex
+
+	// permanent holds the addresses that btcd redials itself.
+	permanent map[string]bool
+
+	// banned mirrors btcd's list, which only the peer handler may read.
+	banned map[string]time.Time
+}
+
+var guardDialler = dialler{permanent: map[string]bool{}, banned: map[string]time.Time{}}
+
+// dialledAsGuard reports whether the connection manager knows nothing of a link.
+func (sp *serverPeer) dialledAsGuard() bool { return sp.connReq != nil && sp.connReq.ID() == 0 }
+
+func (s *server) dialGuard(address string) error {
+	host, _, err := net.SplitHostPort(address)
+	if err != nil {
+		return err
+	}
+	d := &guardDialler
+	d.mu.Lock()
+	permanent, banned := d.permanent[address], time.Now().Before(d.banned[host])
+	d.mu.Unlock()
+	switch {
+	case banned:
+		return errors.New("it is banned")
+	case permanent || slices.Contains(cfg.AddPeers, address) || slices.Contains(cfg.ConnectPeers, address):
+		return nil
+	case len(cfg.ConnectPeers) > 0:
+		return errors.New("--connect does not name it")
+	}
+
+	addr, err := addrStringToNetAddr(address)
+	if err != nil {
+		return err
+	}
+	conn, err := btcdDial(addr)
+	if err == nil {
+		s.outboundPeerConnected(&connmgr.ConnReq{Addr: addr}, conn)
+	}
+	return err
+}
+
+// admit closes a guard's link if btcd has one of its own to the same address.
+func (d *dialler) admit(state *peerState, sp *serverPeer) {
+	if sp.Inbound() {
+		return
+	}
+	if sp.persistent {
+		d.mu.Lock()
+		d.permanent[sp.Addr()] = true
+		d.mu.Unlock()
+	}
+	state.forAllOutboundPeers(func(other *serverPeer) {
+		switch {
+		case other == sp || other.Addr() != sp.Addr() || !other.Connected():
+		case sp.dialledAsGuard():
+			sp.Disconnect()
+		case other.dialledAsGuard():
+			other.Disconnect()
+		}
+	})
+}
+
+func (d *dialler) noteBans(banned map[string]time.Time) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.banned = maps.Clone(banned)
+}
+
+// sparingGuards runs a command with which the operator may end links, and keeps the
+// plugin from making those again.
+func (s *rpcServer) sparingGuards(command func()) {
+	before := s.cfg.ConnMgr.ConnectedPeers()
+	command()
+	for _, each := range before {
+		if p := each.ToPeer(); !p.Inbound() && !p.Connected() {
+			s.cfg.PrivateRelay.Removed(p.Addr())
+			guardDialler.mu.Lock()
+			delete(guardDialler.permanent, p.Addr())
+			guardDialler.mu.Unlock()
+		}
+	}
+}

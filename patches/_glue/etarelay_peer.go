@@ -1,0 +1,106 @@
+package main
+
+import (
+	"sync/atomic"
+	"time"
+
+	"github.com/btcsuite/btcd/btcutil/v2"
+	"github.com/btcsuite/btcd/chainhash/v2"
+	"github.com/btcsuite/btcd/peer"
+	"github.com/btcsuite/btcd/wire/v2"
+
+	"github.com/etarelay/etarelay/btcplugin"
+	"github.com/etarelay/etarelay/btcplugin/etawire"
+)
+
+// privateSide is the plugin's side of a peer. admitted is nil if it has none, and
+// is closed once peer is set.
+type privateSide struct {
+	admitted chan struct{}
+	peer     *btcplugin.Peer
+}
+
+// privately calls f once btcd has admitted the peer, and not at all if it refuses
+// it. The peer's messages are read before that is decided.
+func (sp *serverPeer) privately(f func(*btcplugin.Peer)) {
+	if sp.private.admitted == nil {
+		return
+	}
+	select {
+	case <-sp.private.admitted:
+		f(sp.private.peer)
+	case <-sp.Done():
+	}
+}
+
+// withPrivateRelay adds the plugin's listeners.
+func withPrivateRelay(sp *serverPeer, c *peer.Config) *peer.Config {
+	plugin := sp.server.privateRelay
+	if plugin == nil || !privateRelayOptions.Private() {
+		return c
+	}
+	sp.private.admitted = make(chan struct{})
+	c.OnPrivateRelay = func(frame *etawire.Frame) {
+		sp.privately(func(private *btcplugin.Peer) { private.Receive(frame) })
+	}
+	c.Listeners.OnFeeFilter = func(p *peer.Peer, msg *wire.MsgFeeFilter) {
+		forFlood := true
+		if sp.Services().HasFlag(etawire.Service) {
+			sp.privately(func(private *btcplugin.Peer) { forFlood = private.FeeFilter(msg.MinFee) })
+		}
+		if forFlood {
+			sp.OnFeeFilter(p, msg)
+		}
+	}
+	c.Listeners.OnInv = func(p *peer.Peer, msg *wire.MsgInv) {
+		plugin.Heard(msg)
+		sp.OnInv(p, msg)
+	}
+	return c
+}
+
+// admitPrivately gives the plugin a peer that has passed btcd's bans and limits. It
+// runs on the goroutine that handles all peers, which must not wait.
+func (s *server) admitPrivately(state *peerState, sp *serverPeer) {
+	if sp.private.admitted == nil {
+		return
+	}
+	guardDialler.admit(state, sp)
+	go func() {
+		sp.private.peer = s.privateRelay.Connect(privateLink(sp))
+		close(sp.private.admitted)
+		sp.WaitForDisconnect()
+		sp.private.peer.Close()
+	}()
+}
+
+// fetchFor returns a transaction that a peer asks for.
+func (s *server) fetchFor(sp *serverPeer, txid *chainhash.Hash) (*btcutil.Tx, error) {
+	tx, err := s.txMemPool.FetchTransaction(txid)
+	if err == nil {
+		return tx, nil
+	}
+	if sp.privately(func(private *btcplugin.Peer) { tx = private.Serve(*txid) }); tx != nil {
+		return tx, nil
+	}
+	// It may have moved into the mempool in between.
+	return s.txMemPool.FetchTransaction(txid)
+}
+
+func privateLink(sp *serverPeer) btcplugin.Link {
+	return btcplugin.Link{
+		ID:       sp.ID(),
+		Outbound: !sp.Inbound(),
+		Services: sp.Services(),
+		Queue: func(msg wire.Message, done chan<- struct{}) {
+			sp.QueueMessageWithEncoding(msg, done, wire.WitnessEncoding)
+		},
+		Accepts: func(feeRate int64) bool {
+			return !sp.relayTxDisabled() && !sp.filter.IsLoaded() && feeRate >= atomic.LoadInt64(&sp.feeFilter)
+		},
+		RoundTrip:  func() time.Duration { return time.Duration(sp.LastPingMicros()) * time.Microsecond },
+		Misbehaved: func(score uint32, reason string) { sp.addBanScore(score, 0, reason) },
+		Address:    sp.Addr(),
+		Announce:   func(txid chainhash.Hash) { sp.QueueInventory(wire.NewInvVect(wire.InvTypeTx, &txid)) },
+	}
+}
