@@ -144,7 +144,7 @@ func (w *Network) open(ctx context.Context, e Edge) (*Conn, error) {
 		err = listener.awaitPeer(ctx, l.Source)
 	}
 	if err != nil {
-		l.Cut()
+		l.Close()
 		return nil, err
 	}
 	conn.falseStarts = l.HangUps()

@@ -139,7 +139,7 @@ func (w *Network) Close() error {
 		n.Kill()
 	}
 	for _, conn := range w.conns {
-		conn.Cut()
+		conn.Close()
 	}
 	for _, peer := range w.mocks {
 		peer.Close()

@@ -23,6 +23,16 @@ type process struct {
 	dismissed atomic.Bool
 }
 
+// Spawn starts another program that, like a node, does not outlive this one. It
+// returns a way to ask whether it still runs, and one to kill it.
+func Spawn(cmd *exec.Cmd) (running func() bool, kill func(), err error) {
+	p, err := spawn(cmd)
+	if err != nil {
+		return nil, nil, err
+	}
+	return p.running, p.kill, nil
+}
+
 func spawn(cmd *exec.Cmd) (*process, error) {
 	p := &process{exited: make(chan struct{})}
 	started := make(chan error)

@@ -52,7 +52,7 @@ type Link struct {
 	cfg      Config
 	listener net.Listener
 	cancel   context.CancelFunc
-	done     chan struct{}
+	carrying sync.Mutex
 	source   atomic.Pointer[string]
 	hangUps  atomic.Int64
 
@@ -67,19 +67,20 @@ func Open(cfg Config) (*Link, error) {
 		return nil, err
 	}
 	ctx, cancel := context.WithCancel(context.Background())
-	l := &Link{cfg: cfg, listener: listener, cancel: cancel, done: make(chan struct{})}
+	l := &Link{cfg: cfg, listener: listener, cancel: cancel}
 	go func() {
-		defer close(l.done)
 		// btcd dials a second time if its BIP324 handshake meets a v1 peer.
 		for {
 			conn, err := listener.Accept()
 			if err != nil {
 				return
 			}
+			l.carrying.Lock()
 			l.carry(ctx, conn)
 			if ctx.Err() == nil {
 				l.hangUps.Add(1)
 			}
+			l.carrying.Unlock()
 		}
 	}()
 	return l, nil
@@ -115,11 +116,19 @@ func (l *Link) Thaw() {
 	}
 }
 
-// Cut ends the link for good. Messages under way are lost.
+// Cut ends the link for good. Messages under way are lost. The link keeps its port
+// and hangs up on every caller, since a node dials its guards again and must not reach
+// whatever would get the port next.
 func (l *Link) Cut() {
 	l.cancel()
+	l.carrying.Lock()
+	defer l.carrying.Unlock()
+}
+
+// Close cuts the link and frees its port.
+func (l *Link) Close() {
+	l.Cut()
 	l.listener.Close()
-	<-l.done
 }
 
 func (l *Link) carry(ctx context.Context, dialer net.Conn) {

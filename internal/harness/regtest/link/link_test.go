@@ -25,7 +25,7 @@ func connect(t *testing.T, cfg Config) (l *Link, dialer, listener net.Conn) {
 	cfg.Dialer, cfg.Listener, cfg.Target, cfg.Magic = 1, 2, target.Addr().String(), wire.SimNet
 	l, err = Open(cfg)
 	require.NoError(t, err)
-	t.Cleanup(l.Cut)
+	t.Cleanup(l.Close)
 	dialer, err = net.Dial("tcp", l.Addr())
 	require.NoError(t, err)
 	listener, err = target.Accept()
@@ -114,6 +114,14 @@ func TestCutLosesWhatIsUnderWay(t *testing.T) {
 	got, err := io.ReadAll(listener)
 	require.NoError(t, err)
 	require.Empty(t, got)
+
+	again, err := net.Dial("tcp", l.Addr())
+	require.NoError(t, err, "the port is still the link's")
+	defer again.Close()
+	got, err = io.ReadAll(again)
+	require.NoError(t, err)
+	require.Empty(t, got)
+	require.Zero(t, l.HangUps())
 	require.Empty(t, recorder.Events())
 }
 
