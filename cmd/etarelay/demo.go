@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/etarelay/etarelay/internal/harness/demo"
+	"github.com/etarelay/etarelay/internal/lab/cli"
 )
 
 func newDemoCommand() *cobra.Command {
@@ -23,7 +24,7 @@ payment, and removes the network.`,
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			if err := opts.Validate(); err != nil {
-				return usageError{err}
+				return cli.Usagef("%w", err)
 			}
 			if !cmd.Flags().Changed("seed") {
 				opts.Seed = rand.Uint64()
@@ -48,9 +49,9 @@ type demoOutput struct {
 
 func runDemo(cmd *cobra.Command, opts demo.Options, keep, asJSON bool) (err error) {
 	ctx := cmd.Context()
-	status := newStatusLine(cmd.ErrOrStderr())
-	defer status.clear()
-	opts.Progress = status.show
+	status := cli.NewStatusLine(cmd.ErrOrStderr())
+	defer status.Clear()
+	opts.Progress = status.Show
 	network, err := demo.Start(ctx, opts)
 	if err != nil {
 		return err
@@ -66,9 +67,9 @@ func runDemo(cmd *cobra.Command, opts demo.Options, keep, asJSON bool) (err erro
 			return err
 		}
 	}
-	status.clear()
+	status.Clear()
 	if asJSON {
-		err = printJSON(cmd.OutOrStdout(), out)
+		err = cli.PrintJSON(cmd.OutOrStdout(), out)
 	} else {
 		_, err = fmt.Fprint(cmd.OutOrStdout(), demoStory(out.Report), demoCommands(out.Commands))
 	}

@@ -35,7 +35,7 @@ type Journey struct {
 	// TokenPath holds the later tokens.
 	TokenPath []Hop `json:"token_path"`
 
-	// Tree holds, for each node, the diffusion's first spread to it. Parents
+	// Tree holds, for each node, the first wave of the diffusion to reach it. Parents
 	// come before their children, and a root has no hop.
 	Tree []Hop `json:"tree"`
 
@@ -69,14 +69,20 @@ func trace(events []link.Event, tx *wire.MsgTx, submitted time.Duration) Journey
 
 func (j *Journey) tracePrivate(events []link.Event) {
 	j.PrivateMessages = len(events)
-	hasToken := slices.ContainsFunc(events, func(e link.Event) bool { return e.Private.Kind == relay.Token })
+	onlySpreads := !slices.ContainsFunc(events, func(e link.Event) bool { return e.Private.Kind != relay.Spread })
 	inTree := map[int]bool{}
 	for i, e := range events {
-		hop := Hop{e.From, e.To, e.Arrives.Seconds(), e.Private.Step}
-		switch {
-		case e.Private.Kind == relay.End:
+		hop := Hop{From: e.From, To: e.To, Seconds: e.Arrives.Seconds()}
+		if e.Private.Kind == relay.Token {
+			hop.Step = e.Private.Step
+		}
+		if e.Private.Kind == relay.End {
 			j.EndMessages++
-		case !hasToken || isFirstStep(e):
+		}
+		switch {
+		case e.Private.Kind == relay.End && e.Private.Step == 0:
+			// Only the last wave, which has a step, both ends the tree and grows it.
+		case onlySpreads || isFirstStep(e):
 			j.HiddenStart = append(j.HiddenStart, hop)
 		case e.Private.Kind == relay.Token:
 			j.TokenPath = append(j.TokenPath, hop)
@@ -90,10 +96,10 @@ func (j *Journey) tracePrivate(events []link.Event) {
 func isFirstStep(e link.Event) bool { return e.Private.Kind == relay.Token && e.Private.Step == 1 }
 
 // escortsFirstStep reports whether the next message on a spread's link is a
-// token with t=1. Such a spread only carries the transaction for that token.
+// short token with t=1. Such a spread only carries the transaction for that token.
 func escortsFirstStep(spread link.Event, later []link.Event) bool {
 	next := slices.IndexFunc(later, func(e link.Event) bool { return e.From == spread.From && e.To == spread.To })
-	return next >= 0 && isFirstStep(later[next])
+	return spread.Private.Kind == relay.Spread && next >= 0 && isFirstStep(later[next]) && !later[next].Private.Full
 }
 
 func (j *Journey) traceFlood(events []link.Event, tx *wire.MsgTx) {

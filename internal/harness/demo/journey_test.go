@@ -59,6 +59,19 @@ func TestTraceOfADiffusion(t *testing.T) {
 	}, trace(s.events, &s.tx, 0))
 }
 
+func TestTraceOfALastWave(t *testing.T) {
+	var s script
+	s.private(0, 1, relay.Token, 1)
+	s.private(1, 2, relay.Token, 2)
+	s.private(2, 3, relay.End, 2)
+	s.private(2, 4, relay.End, 2)
+	s.private(3, 4, relay.End, 1)
+	journey := trace(s.events, &s.tx, 0)
+	require.Equal(t, []Hop{{0, 1, 1, 1}}, journey.HiddenStart)
+	require.Equal(t, []Hop{{1, 2, 2, 2}}, journey.TokenPath)
+	require.Equal(t, []Hop{{2, 3, 3, 0}, {2, 4, 4, 0}}, journey.Tree)
+}
+
 func TestTraceOfAStem(t *testing.T) {
 	var s script
 	s.private(0, 1, relay.Spread, 0)

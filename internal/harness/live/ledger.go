@@ -23,6 +23,9 @@ type history struct {
 	// the node's mempool.
 	held, public map[graph.Node]time.Duration
 
+	// asked holds the arcs on which a getdata awaits the transaction.
+	asked map[world.ArcID]bool
+
 	// bytes may be fractional, since one inv can name several transactions.
 	bytes float64
 }
@@ -47,6 +50,7 @@ func (l *ledger) submit(tx *wire.MsgTx, source graph.Node, now time.Duration) {
 	h := &history{
 		trace: world.Trace{Source: source}, submitted: now,
 		held: map[graph.Node]time.Duration{source: now}, public: map[graph.Node]time.Duration{},
+		asked: map[world.ArcID]bool{},
 	}
 	l.order = append(l.order, h)
 	l.byHash[tx.TxHash()], l.byHash[tx.WitnessHash()] = h, h
@@ -67,11 +71,12 @@ func (l *ledger) accept(txid chainhash.Hash, v graph.Node, now time.Duration) {
 	}
 }
 
-// record notes a message on an arc.
-func (l *ledger) record(id world.ArcID, e link.Event) {
+// record notes a message on an arc, and reports whether it is a tx that no getdata
+// asked for.
+func (l *ledger) record(id world.ArcID, e link.Event) (unasked bool) {
 	arc := l.world.Arcs[id]
 	if arc.Tap && arc.Outbound && e.Command == wire.CmdInv {
-		return // a listening spy would not have sent it
+		return false // a listening spy would not have sent it
 	}
 	hashes := e.Txids
 	if e.IsPrivate() {
@@ -89,11 +94,33 @@ func (l *ledger) record(id world.ArcID, e link.Event) {
 		if e.Private.Full {
 			h.hold(arc.To, e.Arrives)
 		}
-		if l.world.Spied(id) && (e.IsPrivate() || e.Command == wire.CmdInv) {
-			h.trace.Sightings = append(h.trace.Sightings,
-				world.Sighting{At: e.Arrives, Arc: id, Kind: e.Private.Kind, Step: e.Private.Step, Full: e.Private.Full})
+		seen := world.Sighting{At: e.Arrives, Arc: id, Kind: e.Private.Kind, Step: e.Private.Step, Full: e.Private.Full}
+		switch e.Command {
+		case wire.CmdGetData:
+			h.asked[arc.Back] = true
+		case wire.CmdTx:
+			unasked, seen.Kind, seen.Full = !h.asked[id], world.Unasked, true
+			delete(h.asked, id)
+		}
+		if l.world.Spied(id) && (e.IsPrivate() || e.Command == wire.CmdInv || unasked) {
+			h.trace.Sightings = append(h.trace.Sightings, seen)
 		}
 	}
+	return unasked
+}
+
+// unpublished returns those of the transactions that a node has not reported as public.
+func (l *ledger) unpublished(v graph.Node, txids []chainhash.Hash) []chainhash.Hash {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return slices.DeleteFunc(slices.Clone(txids), func(txid chainhash.Hash) bool {
+		h := l.byHash[txid]
+		if h == nil {
+			return true
+		}
+		_, public := h.public[v]
+		return public
+	})
 }
 
 // deliveredBy reports whether every transaction was in every mempool that it can

@@ -80,12 +80,12 @@ func Network(s bench.Scenario, protocol sim.Name, eta int, progress bench.Progre
 			return nil, err
 		}
 		defer func() { err = errors.Join(err, network.Close()) }()
-		return play(ctx, network, b, s.Trickle, progress)
+		return play(ctx, network, s, b, progress)
 	}
 }
 
-func play(ctx context.Context, network *regtest.Network, b bench.Batch, trickle time.Duration, progress bench.Progress) ([]world.Trace, error) {
-	log := newLedger(b.World)
+func play(ctx context.Context, network *regtest.Network, s bench.Scenario, b bench.Batch, progress bench.Progress) ([]world.Trace, error) {
+	log, trickle := newLedger(b.World), s.Trickle
 	for _, node := range network.Nodes {
 		stop, err := watchMempool(network, node, log)
 		if err != nil {
@@ -93,16 +93,14 @@ func play(ctx context.Context, network *regtest.Network, b bench.Batch, trickle 
 		}
 		defer stop()
 	}
-	if _, err := network.Connect(ctx, edges(b.World, log)...); err != nil {
+	if _, err := network.Connect(ctx, edges(ctx, network, log)...); err != nil {
 		return nil, err
 	}
 	if err := network.AwaitHellos(ctx); err != nil {
 		return nil, err
 	}
 	rng := rand.New(rand.NewPCG(b.Seed, 0))
-	// Submissions span whole trickles, so that they meet the tickers at every phase.
-	span := (time.Duration(len(b.Sources)*b.World.Nodes())*submitGap/trickle + 1) * trickle
-	gap := span / time.Duration(len(b.Sources))
+	gap := span(s, b) / time.Duration(len(b.Sources))
 	for _, source := range b.Sources {
 		tx, err := network.Wallet.Pay(wallet.Payment{Outputs: 2})
 		if err != nil {
@@ -135,9 +133,19 @@ func play(ctx context.Context, network *regtest.Network, b bench.Batch, trickle 
 	return traces, errors.Join(markTimeouts(ctx, network, traces), network.CheckLinks())
 }
 
+// span is how long a batch takes to submit. It is whole trickles, so that the
+// submissions meet the tickers at every phase.
+func span(s bench.Scenario, b bench.Batch) time.Duration {
+	if s.Rate > 0 {
+		return max(time.Duration(float64(len(b.Sources))/s.Rate*float64(time.Second)).Round(s.Trickle), s.Trickle)
+	}
+	return (time.Duration(len(b.Sources)*b.World.Nodes())*submitGap/s.Trickle + 1) * s.Trickle
+}
+
 // edges lists a world's links. Each has a filter that tells the ledger of every
 // message, and carries out the attack.
-func edges(w *world.World, log *ledger) (list []regtest.Edge) {
+func edges(ctx context.Context, network *regtest.Network, log *ledger) (list []regtest.Edge) {
+	w := log.world
 	for i, arc := range w.Arcs {
 		if !arc.Outbound {
 			continue
@@ -150,8 +158,12 @@ func edges(w *world.World, log *ledger) (list []regtest.Edge) {
 				if e.Outbound {
 					id = out
 				}
-				log.record(id, e)
-				return arc.Tap && e.Command == wire.CmdInv || w.BlackHole && e.IsPrivate() && w.Roles[e.To].Spy
+				unasked := log.record(id, e)
+				if arc.Tap && e.Command == wire.CmdInv {
+					return true
+				}
+				// A black hole swallows whatever is not yet public.
+				return w.BlackHole && w.Roles[e.To].Spy && (e.IsPrivate() || unasked || announcesEarly(ctx, network.Nodes[e.From], log, e))
 			},
 		})
 	}

@@ -33,6 +33,6 @@ func TestARunThatLosesALinkFails(t *testing.T) {
 		_, err = regtest.Call[struct{}](t.Context(), node.Admin(), "node", "disconnect", peers[0].Addr)
 		require.NoError(t, err)
 	}
-	_, err = play(t.Context(), network, bench.Batch{World: w, Sources: senders[:1], Singles: 1}, trickle, hangUp)
+	_, err = play(t.Context(), network, bench.Scenario{Trickle: trickle}, bench.Batch{World: w, Sources: senders[:1], Singles: 1}, hangUp)
 	require.ErrorContains(t, err, "the network lost 1 of its")
 }

@@ -1,0 +1,34 @@
+package live
+
+import (
+	"math/rand/v2"
+	"slices"
+	"testing"
+
+	"github.com/btcsuite/btcd/chainhash/v2"
+	"github.com/btcsuite/btcd/wire/v2"
+	"github.com/stretchr/testify/require"
+
+	"github.com/etarelay/etarelay/internal/harness/regtest/link"
+	"github.com/etarelay/etarelay/internal/lab/bench"
+	"github.com/etarelay/etarelay/internal/lab/world"
+)
+
+func TestOnlyATxThatNobodyAskedForIsASighting(t *testing.T) {
+	spec := bench.Reference().Spec
+	spec.Nodes = 20
+	w, _ := spec.Draw(rand.New(rand.NewPCG(1, 1)))
+	toSpy := world.ArcID(slices.IndexFunc(w.Arcs, func(a world.Arc) bool { return w.Roles[a.To].Spy && !w.Roles[w.Arcs[a.Back].To].Spy }))
+	log, tx := newLedger(w), wire.NewMsgTx(2)
+	log.submit(tx, w.From(toSpy), 0)
+	txids := []chainhash.Hash{tx.TxHash()}
+
+	require.False(t, log.record(w.Arcs[toSpy].Back, link.Event{Command: wire.CmdGetData, Txids: txids}))
+	require.False(t, log.record(toSpy, link.Event{Command: wire.CmdTx, Txids: txids}))
+	require.True(t, log.record(toSpy, link.Event{Command: wire.CmdTx, Txids: txids, Arrives: 7}))
+	require.Equal(t, []world.Sighting{{At: 7, Arc: toSpy, Kind: world.Unasked, Full: true}}, log.traces()[0].Sightings)
+
+	require.Equal(t, txids, log.unpublished(w.From(toSpy), txids))
+	log.accept(tx.TxHash(), w.From(toSpy), 8)
+	require.Empty(t, log.unpublished(w.From(toSpy), txids))
+}
