@@ -9,7 +9,7 @@ import (
 
 var diffScripts = flag.Int("diffscripts", 200, "the number of scripts in TestDifferentialAtLength")
 
-func TestDifferentialAtLength(t *testing.T) { playRandomScripts(t, neighbourhoods, *diffScripts, 3) }
+func TestDifferentialAtLength(t *testing.T) { playRandomScripts(t, neighbourhoods, *diffScripts, 2) }
 
 // TestDifferentialOfTwoStockNetworks shows that the method raises no false alarm.
 func TestDifferentialOfTwoStockNetworks(t *testing.T) {

@@ -30,6 +30,7 @@ func (g *game) shareReturned() (found bool, err error) {
 			return false, err
 		}
 		atSubject, atControl := subject[0].refusal == nil, control[0].refusal == nil
+		again := request("sendrawtransaction", wallet.Hex(e.tx))
 		switch {
 		case atControl && atSubject:
 			e.agreed = held
@@ -37,14 +38,14 @@ func (g *game) shareReturned() (found bool, err error) {
 			g.tally("allowed: a peer brought a dropped transaction back to the control")
 			g.tell("%s is back at the control", e.name)
 			err = g.subject.give(g.ctx, home, e.tx)
-		case atSubject && (public[e.txid] || e.agreed == forgotten):
-			if e.agreed == forgotten {
-				g.tally("allowed: the journal kept a payment")
-			} else {
-				g.tally("allowed: a dropped transaction is public at the subject")
-			}
+		case atSubject && public[e.txid]:
+			g.tally("allowed: a dropped transaction is public at the subject")
 			g.tell("%s is back at the subject", e.name)
-			_, err = regtest.Batch(g.ctx, g.control.Nodes[home].Admin(), request("sendrawtransaction", wallet.Hex(e.tx)))
+			_, err = regtest.Batch(g.ctx, g.control.Nodes[home].Admin(), again)
+		case atSubject && e.agreed == forgotten:
+			g.tally("allowed: the journal kept a payment")
+			g.tell("%s is back from the journal, and the wallet resends it", e.name)
+			_, _, err = g.ask([]regtest.Request{again})
 		default:
 			continue
 		}

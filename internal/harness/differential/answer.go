@@ -66,9 +66,9 @@ func sameAnswer(subject, control answer) bool {
 		subject.String() == control.String()
 }
 
-// sameAfterRestart allows either of the two answers that a wallet takes for success.
-// The subject's journal may have kept the transaction, or a peer may have brought it.
-func sameAfterRestart(subject, control answer) bool {
+// sameSuccess allows either of the two answers that a wallet takes for success. After
+// a restart, a peer may bring a transaction before the wallet resends it.
+func sameSuccess(subject, control answer) bool {
 	succeeded := func(a answer) bool {
 		return a.refusal == nil || strings.Contains(a.refusal.Message, "already have transaction in mempool")
 	}

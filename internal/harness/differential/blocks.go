@@ -45,7 +45,7 @@ func (g *game) confirm(block ledger) {
 	for _, e := range block {
 		e.status, e.height, e.rebroadcast = confirmed, g.control.Height(), false
 	}
-	if len(block) > 0 && block[0] != g.ledger[0] {
+	if len(block) > 0 && !slices.Contains(block, g.ledger[0]) {
 		g.tell("block %d holds %s", g.control.Height(), block)
 	}
 }

@@ -26,7 +26,7 @@ func (g *game) lookUps() []regtest.Request {
 }
 
 func (g *game) lookUpsOf(entries ledger) (calls []regtest.Request) {
-	const verbose, skip, count, withPrevOuts = 1, 0, 1000, 1
+	const verbose, skip, count, withPrevOuts = 1, 2, 1000, 1
 	for _, e := range entries {
 		calls = append(calls, request("getrawtransaction", e.txid.String(), verbose), request("gettxout", e.txid.String(), len(e.tx.TxOut)-1))
 	}
@@ -34,8 +34,8 @@ func (g *game) lookUpsOf(entries ledger) (calls []regtest.Request) {
 		calls = append(calls, request("gettxspendingprevout",
 			[]btcjson.GetTxSpendingPrevOutCmdOutput{{Txid: coin.OutPoint.Hash.String(), Vout: coin.OutPoint.Index}}))
 	}
-	// The first result would be the funds, which are large and never change.
-	return append(calls, request("searchrawtransactions", g.wallet.Address(), verbose, skip+1, count, withPrevOuts))
+	// The first two results would be the funding, which is large and never changes.
+	return append(calls, request("searchrawtransactions", g.wallet.Address(), verbose, skip, count, withPrevOuts))
 }
 
 // spentCoins lists the coins that any transaction has tried to spend.

@@ -71,9 +71,8 @@ func (g *game) openAWay() error {
 			l.conn.Thaw()
 		}
 	}
-	toRelay, toMiner := g.control.lines[0], g.control.lines[1]
-	if toMiner.drops() && (toRelay.drops() || g.lossy) {
-		return g.fault(Step{Op: mend, Pick: 1})
+	if lines := g.control.lines; lines[toMiner].drops() && (lines[toRelay].drops() || g.lossy) {
+		return g.fault(Step{Op: mend, Pick: toMiner})
 	}
 	return nil
 }
@@ -85,6 +84,19 @@ func (g *game) rebroadcast(s *side) (map[chainhash.Hash]bool, error) {
 	due := g.ledger.where(func(e *entry) bool { return e.status == held && e.rebroadcast && !pool[e.txid] })
 	if err != nil || !s.floods || len(due) == 0 {
 		return pool, err
+	}
+	if s.lines[toMiner].drops() {
+		// The way leads through the relay, which may have forgotten a parent.
+		for _, e := range g.ledger.where(func(e *entry) bool { return e.status == held && e.rebroadcast }) {
+			if err := s.give(g.ctx, relay, e.tx); err != nil {
+				return nil, err
+			}
+		}
+		relayed, err := s.Nodes[relay].Mempool(g.ctx)
+		if err != nil {
+			return nil, err
+		}
+		due = due.where(func(e *entry) bool { return relayed[e.txid] })
 	}
 	for _, e := range due {
 		if err := s.give(g.ctx, miner, e.tx); err != nil {
@@ -102,11 +114,11 @@ func (g *game) passOver(missing ledger) error {
 		g.tally("allowed: a repeat waits for blocks")
 		err = g.mine(nil)
 	}
-	if err != nil {
-		return err
-	}
 	// A dropped transaction that came back may have evicted a missing one.
-	return g.agree(g.lookUps)
+	if err == nil && slices.ContainsFunc(g.ledger, func(e *entry) bool { return e.gone() && public[e.txid] }) {
+		err = g.agree(g.lookUps)
+	}
+	return err
 }
 
 // undelivered says where the missing transactions are, and why in the subject's words.

@@ -2,8 +2,12 @@ package differential
 
 import "fmt"
 
-// bothLines is the Pick for both of home's links.
-const bothLines = 2
+// The Picks of home's links.
+const (
+	toRelay = iota
+	toMiner
+	bothLines
+)
 
 const flaps = 3
 
@@ -67,7 +71,9 @@ func (g *game) restart(s Step) error {
 		return reconnect()
 	}
 	g.lossy = true
+	alike := sameAnswer
 	if !s.has(early) {
+		alike = sameSuccess
 		if err := reconnect(); err != nil {
 			return err
 		}
@@ -80,7 +86,7 @@ func (g *game) restart(s Step) error {
 			e.status, e.agreed = dropped, dropped
 		default:
 			e.status, e.agreed = forgotten, forgotten
-			if _, err := g.send(e, sameAfterRestart); err != nil {
+			if _, err := g.send(e, alike); err != nil {
 				return err
 			}
 		}

@@ -10,7 +10,8 @@ import (
 	"github.com/etarelay/etarelay/internal/harness/regtest/wallet"
 )
 
-// coinValue is too small to give a free transaction the priority to be relayed.
+// coinValue is too small to give a free transaction the priority to be relayed. The
+// change of the funds, of nearly 50 BTC, has it after two blocks.
 const coinValue = 500_000
 
 // game is one script being played.
@@ -61,7 +62,12 @@ func (g *game) open(coins int) (err error) {
 	if g.wallet, err = wallet.New(g.control.Params, uint64(g.played)); err != nil {
 		return err
 	}
-	funds, err := g.control.Wallet.Pay(wallet.Payment{To: g.wallet.Script(), Amount: coinValue, Outputs: coins})
+	reward := wallet.Output(g.control.Block(1 + g.played).Transactions[0], 0)
+	grant, err := g.control.Wallet.Spend(wallet.Payment{To: g.wallet.Script(), Amount: reward.Value - coinValue}, reward)
+	if err != nil {
+		return err
+	}
+	funds, err := g.wallet.Spend(wallet.Payment{Amount: coinValue, Outputs: coins}, wallet.Output(grant, 0))
 	if err != nil {
 		return err
 	}
@@ -70,7 +76,7 @@ func (g *game) open(coins int) (err error) {
 		return err
 	}
 	g.subject.stale, g.control.stale = nil, nil
-	return g.mine(g.ledger)
+	return g.mine(ledger{{tx: grant}, g.ledger[0]})
 }
 
 // close mines what has been delivered, and compares what is then confirmed and free.
@@ -87,7 +93,7 @@ func (g *game) close() error {
 
 func (g *game) do(s Step) error {
 	switch s.Op {
-	case send, chain, chainDropped, chainForeign, bump, reuse, resend, lockHeight, lockAge:
+	case send, sendFree, chain, chainDropped, chainForeign, bump, reuse, resend, lockHeight, lockAge:
 		return g.pay(s)
 	case limited:
 		return nil

@@ -15,9 +15,11 @@ import (
 )
 
 const (
-	// scriptsPerPair keeps the chain below the height at which simnet gets harder.
+	// scriptsPerPair is within the number of mature block rewards, which fund them.
 	scriptsPerPair = 100
-	maxHeight      = 1500
+
+	// maxHeight is well below the height at which simnet's blocks get harder.
+	maxHeight = 1500
 
 	// scriptTimeout ends a script in which a node hangs.
 	scriptTimeout = 10 * time.Minute

@@ -31,6 +31,8 @@ func (g *game) pay(s Step) (err error) {
 		if s.has(cheap) {
 			payment.Fee = underpaid
 		}
+	case sendFree:
+		coins, payment.Fee = append(coins, wallet.Change(g.ledger[0].tx)), underpaid
 	case lockHeight:
 		coins, payment.LockTime = append(coins, g.freshCoin()), uint32(g.control.Height()+s.Pick)
 	case chain, lockAge:

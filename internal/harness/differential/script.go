@@ -14,6 +14,7 @@ type Op string
 // The wallet's steps. Pick counts back from the newest transaction that fits.
 const (
 	send         Op = "send"          // spend a fresh coin
+	sendFree     Op = "send-free"     // spend a large coin below the relay fee, on its priority
 	chain        Op = "chain"         // spend from an own transaction
 	chainDropped Op = "chain-dropped" // spend from one that was bumped or evicted
 	chainForeign Op = "chain-foreign" // spend from a stranger's
@@ -111,6 +112,7 @@ type kind struct {
 var kinds = []kind{
 	{limited, 0, 1, nil},
 	{send, 14, 1, []Trait{final, merge, cheap}},
+	{sendFree, 1, 1, []Trait{final}},
 	{chain, 14, 3, []Trait{final, merge, payee}},
 	{chainDropped, 3, 2, []Trait{merge}},
 	{chainForeign, 4, 2, []Trait{final, merge}},

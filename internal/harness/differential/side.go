@@ -49,7 +49,7 @@ type side struct {
 func startSide(ctx context.Context, btcd string, txRelay [nodes]string) (_ *side, err error) {
 	s := &side{lines: [3]*line{{from: home, to: relay}, {from: home, to: miner}, {from: relay, to: miner}}}
 	s.floods = txRelay[home] == "flood"
-	cfg := regtest.Config{Simnet: true, Trickle: trickle, Coins: scriptsPerPair, GiveBlock: s.giveBlock}
+	cfg := regtest.Config{Simnet: true, Trickle: trickle, GiveBlock: s.giveBlock}
 	for id := range nodes {
 		// Without --rejectnonstd simnet ignores lock times. A notfound counts
 		// toward a ban, which would take in all of loopback.
