@@ -1,0 +1,130 @@
+//go:build long
+
+package integration
+
+import (
+	"slices"
+	"testing"
+
+	"github.com/btcsuite/btcd/wire/v2"
+	"github.com/stretchr/testify/require"
+
+	"github.com/etarelay/etarelay/internal/harness/regtest"
+	"github.com/etarelay/etarelay/internal/harness/regtest/link"
+	"github.com/etarelay/etarelay/internal/harness/regtest/wallet"
+	"github.com/etarelay/etarelay/internal/harness/tools"
+)
+
+// firstRelease speaks version 1 of the wire protocol and writes format 1 of the journal.
+const firstRelease = "6635f5c"
+
+func firstReleaseNode(t *testing.T) regtest.NodeConfig {
+	skipIfShort(t)
+	program, err := tools.Release(t.Context(), firstRelease)
+	require.NoError(t, err)
+	return regtest.NodeConfig{Btcd: program}
+}
+
+// TestBesideTheFirstRelease links only nodes of different versions, so that every
+// private hop is from one version to the other.
+func TestBesideTheFirstRelease(t *testing.T) {
+	old := firstReleaseNode(t)
+	var edges []regtest.Edge
+	const nodes = 6
+	for id := range nodes {
+		edges = append(edges, regtest.Edge{Dialer: id, Listener: (id + 1) % nodes}, regtest.Edge{Dialer: id, Listener: (id + 3) % nodes})
+	}
+	s := newScene(t, regtest.Config{Record: true, Nodes: slices.Repeat([]regtest.NodeConfig{old, {}}, nodes/2)}, edges...)
+
+	var all []*wire.MsgTx
+	passedOn := map[bool]int{} // by whether the relay is old
+	for _, source := range s.Nodes {
+		// A new node may send a child at once only to a peer that knows of that.
+		chain := []*wire.MsgTx{s.payment()}
+		for len(chain) < 3 {
+			chain = append(chain, s.childOf(chain[len(chain)-1]))
+		}
+		s.submit(source, chain...)
+		s.ok(s.AwaitMempools(s.ctx, chain...))
+		for _, tx := range chain {
+			events := eventsOf(s.Network, tx)
+			first := events[0]
+			require.True(t, first.From == source.ID && first.Private.Full, "%s began with %+v", source, first)
+			if slices.ContainsFunc(events, func(e link.Event) bool { return e.From == first.To && e.Private.Full }) {
+				passedOn[s.Nodes[first.To].Config.Btcd != ""]++
+			}
+		}
+		all = append(all, chain...)
+	}
+	require.Positive(t, passedOn[true], "no old node passed on a new one's payment in private")
+	require.Positive(t, passedOn[false], "no new node passed on an old one's payment in private")
+	for _, node := range s.Nodes {
+		counters := s.info(node).Counters
+		for _, name := range []string{"abuses", "fallbacks", "handed_over", "own_timeouts"} {
+			require.Contains(t, counters, name)
+			require.Zero(t, counters[name], "%s at %s", name, node)
+		}
+	}
+	s.ok(s.CheckLinks())
+	mineAndDrain(s.ctx, t, s.Network, all)
+}
+
+// TestJournalOfTheFirstRelease upgrades a node that was killed with a payment in each
+// state that a record can show.
+func TestJournalOfTheFirstRelease(t *testing.T) {
+	old := firstReleaseNode(t)
+	s := newScene(t, regtest.Config{Simnet: true, Record: true, Nodes: []regtest.NodeConfig{old, {}}})
+	node, peer := s.Nodes[0], s.Nodes[1]
+	conn := s.connect(regtest.Edge{Dialer: 0, Listener: 1})[0]
+	s.ok(s.AwaitHellos(s.ctx))
+
+	public, sent, coin := s.payment(), s.payment(), s.coin()
+	s.submit(node, public)
+	s.ok(s.AwaitMempools(s.ctx, public))
+	conn.Freeze()
+	s.submit(node, sent)
+	s.awaitState(node, sent, "private", "")
+	conn.Cut()
+	replaced, bump := s.spend(coin, wallet.Payment{Replaceable: true}), s.spend(coin, wallet.Payment{Fee: 5000})
+	childOfPublic, childOfBump, ofLimitedUser := s.childOf(public), s.childOf(bump), s.payment()
+	s.submit(node, replaced, bump, childOfBump, childOfPublic)
+	_, err := regtest.Call[string](s.ctx, node.Limited(), "sendrawtransaction", wallet.Hex(ofLimitedUser))
+	s.ok(err)
+	pending := []*wire.MsgTx{public, sent, bump, childOfBump, childOfPublic, ofLimitedUser}
+
+	type record struct {
+		Txid, Wtxid   string
+		Age, Attempts int
+	}
+	list := func() []record {
+		records, err := regtest.Call[[]record](s.ctx, node.Admin(), "listprivatetransactions")
+		s.ok(err)
+		return records
+	}
+	before := list()
+	require.Len(t, before, len(pending))
+
+	node.Config.Btcd = ""
+	s.ok(node.Restart(s.ctx))
+	after := list()
+	require.Len(t, after, len(pending))
+	for i, tx := range pending {
+		require.Equal(t, record{tx.TxID(), tx.WitnessHash().String(), after[i].Age, before[i].Attempts}, after[i])
+		require.InDelta(t, before[i].Age, after[i].Age, patience.Seconds())
+		require.GreaterOrEqual(t, after[i].Age, before[i].Age)
+	}
+	for _, warning := range s.info(node).Warnings {
+		require.NotContains(t, warning, ".rec")
+	}
+	_, err = regtest.Call[string](s.ctx, node.Limited(), "getrawtransaction", ofLimitedUser.TxID())
+	require.NoError(t, err, "the record says who submitted it")
+	_, err = regtest.Call[string](s.ctx, node.Limited(), "getrawtransaction", bump.TxID())
+	require.Error(t, err)
+
+	s.connect(conn.Edge)
+	s.ok(peer.AwaitMempool(s.ctx, pending...))
+	s.requireLeftPrivately(bump)
+	_, err = s.Generate(s.ctx, peer)
+	s.ok(err)
+	s.ok(node.AwaitRelayInfo(s.ctx, "no pending payment", func(info regtest.RelayInfo) bool { return info.OwnPending == 0 }))
+}
