@@ -2,6 +2,7 @@ package adversary
 
 import (
 	"math/rand/v2"
+	"slices"
 	"testing"
 	"time"
 
@@ -95,5 +96,59 @@ func TestVoteIntersects(t *testing.T) {
 	}
 	if got, want := Vote(firsts, verdicts), [VoteRules]graph.Node{0, 0, 0, 9}; got != want {
 		t.Errorf("got %v, want %v", got, want)
+	}
+}
+
+func TestAnInvIsEarlyIfItsSenderMissesATickElsewhere(t *testing.T) {
+	w := line(3)
+	w.Roles[0].Spy, w.Roles[2].Spy = true, true
+	const toFirst, toLast = 1, 2
+	inv := func(arc world.ArcID, sent time.Duration) world.Sighting {
+		return world.Sighting{Arc: arc, At: sent + w.Arcs[arc].Latency()}
+	}
+	for name, c := range map[string]struct {
+		sightings []world.Sighting
+		want      Group
+	}{
+		"flood":    {[]world.Sighting{inv(toLast, 0), inv(toFirst, 9900*time.Millisecond)}, Group{}},
+		"upstream": {[]world.Sighting{inv(toFirst, 0), inv(toLast, time.Second)}, Group{Upstream: true}},
+		"late":     {[]world.Sighting{inv(toLast, 0), inv(toFirst, 11*time.Second)}, Group{Early: true}},
+		"never":    {[]world.Sighting{inv(toLast, 0)}, Group{Early: true}},
+		"unasked":  {[]world.Sighting{{Arc: toLast, Kind: world.Unasked}}, Group{Kind: world.Unasked}},
+	} {
+		if sender, group := FirstSpy(w, 10*time.Second, c.sightings); sender != 1 || group != c.want {
+			t.Errorf("%s: node %d, %+v", name, sender, group)
+		}
+	}
+}
+
+func TestTrailLeadsToTheFirstHolder(t *testing.T) {
+	w := line(8)
+	var trail Trail
+	var v Verdict
+	// The path is 2, 3, 4, 5. Node 7 is a mistake, and so is whoever seems to fire
+	// after a silence that only muted nodes leave.
+	for _, fired := range []graph.Node{3, 3, 7, 7, 2, 2, 4, 4, 1, 1} {
+		v = Verdict{Ending: Ending{Caught: 1, Sender: 5, Silence: 1, Origins: []Suspect{{fired, 0.7}}}}
+		if fired == 1 {
+			v.Ending.Silence = 4
+		}
+		trail.Follow(w, &v)
+	}
+	if v.Head != 2 {
+		t.Errorf("the trail %v leads to %d", trail.Muted, v.Head)
+	}
+}
+
+func TestSpellsFollowMovesAndIgnoreSlips(t *testing.T) {
+	at := func(v graph.Node) Verdict { return Verdict{Ending: Ending{Origins: []Suspect{{v, 0.6}}}} }
+	caught := Verdict{Ending: Ending{Caught: 1, Sender: 4, Spy: 5}}
+	payments := []Verdict{at(1), at(1), at(9), at(1), at(1), caught, at(2), at(2), at(2), at(3), at(3), at(3)}
+	var begins []int
+	for _, s := range splitSpells(payments, 4) {
+		begins = append(begins, s.from)
+	}
+	if !slices.Equal(begins, []int{0, 5, 6, 9}) || splitSpells(payments, 3) != nil {
+		t.Errorf("spells begin at %v", begins)
 	}
 }

@@ -20,7 +20,7 @@ func small(attack world.Attack) Scenario {
 
 func TestResultDoesNotDependOnTheNumberOfCores(t *testing.T) {
 	s := small(world.BlackHole)
-	s.Txs = 300
+	s.Txs, s.Epochs, s.Churn = 300, 5, 0.05
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
 	one := measure(t, s, sim.Eta)
 	runtime.GOMAXPROCS(5)

@@ -65,7 +65,12 @@ func BenchmarkTrainAndScore(b *testing.B) {
 
 func measure(tb testing.TB, s Scenario, name sim.Name) Result {
 	tb.Helper()
-	run, err := Train(tb.Context(), s, mustLookup(tb, name), func(int) {})
+	return measureProtocol(tb, s, mustLookup(tb, name))
+}
+
+func measureProtocol(tb testing.TB, s Scenario, p sim.Protocol) Result {
+	tb.Helper()
+	run, err := Train(tb.Context(), s, p, func(int) {})
 	if err != nil {
 		tb.Fatal(err)
 	}
