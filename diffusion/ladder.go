@@ -19,7 +19,7 @@ func (e *Engine) launch(r *run) {
 	switch {
 	case r.climb.Left() == 0:
 		e.publish(r)
-	case e.sparse() || !e.hasCapablePeer(r):
+	case !e.hasCapablePeer(r):
 		e.handOver(r)
 	case e.cfg.HandOn > 0:
 		r.phase = hidden
@@ -34,8 +34,8 @@ func (e *Engine) canLeave(r *run) bool {
 	return e.hasCapablePeer(r) || slices.ContainsFunc(e.peers.all, func(p relay.Peer) bool { return e.takesHandover(p, r) })
 }
 
-// sparse reports whether so few peers are capable that hidden starts are rare
-// here, and a token would mark its sender.
+// sparse reports whether many of the peers that the node chooses among are not
+// capable. Only a node that may hand its own transactions over cares.
 func (e *Engine) sparse() bool {
 	if !e.cfg.Alone {
 		return false
@@ -48,7 +48,7 @@ func (e *Engine) sparse() bool {
 			}
 		}
 	}
-	return capable < e.cfg.TokenQuorum*all
+	return capable < e.cfg.BlindQuorum*all
 }
 
 func (e *Engine) takesHandover(p relay.Peer, r *run) bool {
@@ -63,6 +63,10 @@ func (e *Engine) handOver(r *run) {
 		e.publish(r)
 		return
 	}
+	e.announce(r, peer)
+}
+
+func (e *Engine) announce(r *run, peer relay.Peer) {
 	r.climb.Take(peer)
 	r.phase, r.parent, r.wentTo = handedOver, maybePeer{}, some(peer.ID)
 	e.emit(r, relay.Announce, peer.ID, relay.Message{})

@@ -39,9 +39,10 @@ type Options struct {
 	// fixed where no guard or key fixes them. Zero draws them afresh for each transaction.
 	Epoch time.Duration
 
-	// RelayHaste is the share by which a node that only relays a hidden start cuts
-	// the random part of its time-out. Spies can find the node that begins a
-	// diffusion after a black hole, so that should seldom be the source.
+	// RelayHaste is the head start, in means of the random part, that a relay's
+	// time-out has over the source's. Spies can find the node that begins a
+	// diffusion after a black hole, so that should seldom be the source. The random
+	// parts are alike, or a long silence would point to the source.
 	RelayHaste float64
 
 	// BlindRelays picks the hidden start's relays without regard to whether
@@ -87,10 +88,11 @@ type Options struct {
 	// time-outs from its keys, so that they outlast epochs and restarts.
 	Guards bool
 
-	// TokenQuorum is the share of the peers that a node chooses among that must be
-	// capable for its own transactions to leave as tokens. Below it they are
-	// announced like ordinary ones, if [relay.Env].Alone allows that.
-	TokenQuorum float64
+	// BlindQuorum is the share of the peers that a node chooses among that must be
+	// capable for BlindRelays to apply to other nodes' transactions too. Below it
+	// they go to capable peers, or paths would be so short that a token marked its
+	// sender. It needs [relay.Env].Alone.
+	BlindQuorum float64
 }
 
 // Paper returns the profile eta-paper: Algorithms 1 and 2 as published.
@@ -111,7 +113,7 @@ func Default() Options {
 		OutboundOnly:    true,
 		HandOn:          0.9,
 		Epoch:           10 * time.Minute,
-		RelayHaste:      0.8,
+		RelayHaste:      0.3,
 		BlindRelays:     true,
 		InboundShare:    0.25,
 		InboundCrowd:    3,
@@ -122,7 +124,7 @@ func Default() Options {
 		Guards:          true,
 		LastWave:        2.5,
 		HubLinks:        48,
-		TokenQuorum:     7.0 / 8,
+		BlindQuorum:     0.75,
 	}
 }
 
@@ -141,8 +143,8 @@ func (o Options) Validate() error {
 		return fmt.Errorf("the inbound share must be from 0 to 1, not %v", o.InboundShare)
 	case !(o.ClosingWave >= 0 && o.ClosingWave <= 1):
 		return fmt.Errorf("the chance of a closing wave must be from 0 to 1, not %v", o.ClosingWave)
-	case !(o.TokenQuorum >= 0 && o.TokenQuorum <= 1):
-		return fmt.Errorf("the token quorum must be from 0 to 1, not %v", o.TokenQuorum)
+	case !(o.BlindQuorum >= 0 && o.BlindQuorum <= 1):
+		return fmt.Errorf("the blind quorum must be from 0 to 1, not %v", o.BlindQuorum)
 	case !(o.LastWave >= 0):
 		return fmt.Errorf("the size of the last wave must not be negative, as %v is", o.LastWave)
 	case o.InboundBranches < 0 || o.FloodLevels < 0 || o.HubLinks < 0:

@@ -18,10 +18,10 @@ func (e *Engine) onDeadline(r *run) {
 	}
 	e.report(r, relay.TimedOut)
 	switch {
-	case r.phase == ended || e.now >= r.giveUp:
+	case r.phase == ended || e.now >= r.giveUp || r.phase == hidden && r.climb.Left() == 0:
 		e.publish(r)
 	case r.phase == handedOver:
-		e.handOver(r)
+		e.launch(r)
 	case r.phase == hidden:
 		// A second hidden start would meet the next black hole, and a flood
 		// from here would expose this node. The relay may be the black hole, so it

@@ -108,6 +108,10 @@ func (e *Engine) coverFor(from relay.PeerID) (to maybePeer) {
 // nextHop returns the peer to which r's hidden start goes on. Own and relayed
 // transactions fall back in the same way, so no choice gives the source away.
 func (e *Engine) nextHop(r *run) (relay.Peer, bool) {
+	if r.own && e.cfg.BlindRelays && e.sparse() {
+		// Spies always claim to be capable, so the source may never prefer that.
+		return r.climb.Next(e.routes.order, e.peers.all, func(p relay.Peer) bool { return e.takesHandover(p, r) })
+	}
 	e.pinRelays()
 	var cover maybePeer
 	first, second := e.routes.relays[0], e.routes.relays[1]

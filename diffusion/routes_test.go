@@ -61,8 +61,28 @@ func TestRelayedRoutesOutlastARestartAndShareTheGuard(t *testing.T) {
 	require.Subset(t, routes(1), []relay.PeerID{5, 2})
 }
 
-func TestAmongStockPeersOwnTransactionsAreAnnounced(t *testing.T) {
-	require.Equal(t, relay.Send, guarded(1, 1).Submit(0, theTx)[0].Op)
-	first := guarded(1, 2).Submit(0, theTx)[0]
-	require.Equal(t, relay.Action{Op: relay.Announce, Peer: 5, Message: relay.Message{Tx: theTx}}, first)
+func TestAmongStockPeersOnlyOwnTransactionsGoToAStockGuard(t *testing.T) {
+	// Peers 6 and 7 alone are capable and outbound.
+	e := guarded(1, 6)
+	require.Equal(t, relay.Action{Op: relay.Announce, Peer: 5, Message: relay.Message{Tx: theTx}}, e.Submit(0, theTx)[0])
+	used := map[relay.PeerID]bool{}
+	for from := relay.PeerID(8); from < 30; from++ {
+		if out := start(e, 0, from, relay.TxID{byte(from)}); out[len(out)-1].Step == 1 {
+			used[out[0].Peer] = true
+		}
+	}
+	require.Equal(t, map[relay.PeerID]bool{6: true, 7: true}, used)
+}
+
+func TestAmongCapablePeersAStockGuardGetsRelayedTransactionsToo(t *testing.T) {
+	e, announced := guarded(1, 0), 0
+	e.PeerUp(0, guardedPeer(5, false))
+	for from := relay.PeerID(8); from < 30; from++ {
+		for _, a := range e.Receive(0, from, relay.Message{Tx: relay.TxID{byte(from)}, Kind: relay.Token, Step: 1, Full: true}) {
+			if a.Op == relay.Announce && a.Peer == 5 {
+				announced++
+			}
+		}
+	}
+	require.Greater(t, announced, 4)
 }

@@ -50,6 +50,10 @@ func (e *Engine) handOn(r *run) {
 		e.beginDiffusion(r, r.cameFrom)
 		return
 	}
+	if r.own && !peer.Capable && e.cfg.Alone {
+		e.announce(r, peer)
+		return
+	}
 	r.climb.Take(peer)
 	r.wentTo = some(peer.ID)
 	wait := e.startTimeout(r)

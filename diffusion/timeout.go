@@ -135,12 +135,16 @@ func (e *Engine) awaitFlood(r *run) { e.extend(r, e.now+e.drawTimeout()) }
 // startTimeout is the time-out of a node that has handed on the hidden start.
 func (e *Engine) startTimeout(r *run) time.Duration {
 	p, patience := e.pace(), e.patience(r)
-	if !r.own {
-		patience *= 1 - e.cfg.RelayHaste
+	if r.own {
+		patience += e.cfg.RelayHaste
 	}
-	deeper := float64(max(e.depth()-usualDepth, 0)) * tricklesPerStep * float64(e.cfg.Trickle)
+	trickles := float64(max(e.depth()-usualDepth, 0)) * tricklesPerStep
+	if e.sparse() {
+		// The tree will be small, so the flood has further to come.
+		trickles++
+	}
 	// However slow the links, the later steps must have their turn.
-	return min(time.Duration(p.least+deeper+patience*p.mean), 2*ladder.Wait(e.cfg.Trickle))
+	return min(time.Duration(p.least+trickles*float64(e.cfg.Trickle)+patience*p.mean), 2*ladder.Wait(e.cfg.Trickle))
 }
 
 // awaitToken sets the short deadline by which a passed token must have finished

@@ -58,9 +58,9 @@ func Protocols(eta int) []Protocol {
 	paper.Eta, shipped.Eta = eta, eta
 	tuned.Embargo = func(rng *rand.Rand, trickle time.Duration, peers []relay.Peer, own bool) time.Duration {
 		t := shipped.Timeout
-		if !own {
-			t.Mean.Trickles *= 1 - shipped.RelayHaste
-			t.Mean.Latencies *= 1 - shipped.RelayHaste
+		if own {
+			t.Min.Trickles += shipped.RelayHaste * t.Mean.Trickles
+			t.Min.Latencies += shipped.RelayHaste * t.Mean.Latencies
 		}
 		return t.Draw(rng, trickle, peers)
 	}
@@ -90,7 +90,7 @@ func Ablations(eta int) []Protocol {
 		without("hidden", func(o *diffusion.Options) { o.HandOn = 0 }),
 		without("epochs", func(o *diffusion.Options) { o.Epoch, o.Guards = 0, false }),
 		without("guards", func(o *diffusion.Options) { o.Guards = false }),
-		without("quorum", func(o *diffusion.Options) { o.TokenQuorum = 0 }),
+		without("quorum", func(o *diffusion.Options) { o.BlindQuorum = 0 }),
 		without("leaves", func(o *diffusion.Options) { o.FloodLevels = 0 }),
 		without("closing", func(o *diffusion.Options) { o.LastWave, o.ClosingWave = 0, 0 }),
 		without("onepass", func(o *diffusion.Options) { o.LastWave = 0 }),
