@@ -95,7 +95,7 @@ func (e *Engine) Receive(now time.Duration, from relay.PeerID, msg relay.Message
 		if r == nil {
 			r = e.newRun(msg.Tx)
 		}
-		r.addLink(from)
+		r.addLink(from).unreachable = msg.Unreachable
 	}
 	e.refreshRoutes()
 	if r.outsideTree() {

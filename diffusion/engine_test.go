@@ -103,19 +103,18 @@ func TestSourceWaitsLongerForADeeperTree(t *testing.T) {
 	}
 }
 
-func TestMessagesPutOffATimeOutOnlySoFar(t *testing.T) {
-	e := hub(diffusion.Default(), 8, 1)
-	e.Submit(0, theTx)
+func TestUnderThePaperWavesPutOffATimeOutOnlySoFar(t *testing.T) {
+	e := hub(diffusion.Paper(), 8, 1)
 	var latest time.Duration
-	for now := time.Duration(0); now < time.Minute; now += 4 * time.Second {
+	for now := time.Duration(0); now < 2*time.Minute; now += 10 * time.Second {
 		for _, a := range e.Receive(now, 9, relay.Message{Tx: theTx, Kind: relay.Spread, Full: true}) {
 			if a.Op == relay.SetTimer && a.At > now {
 				latest = max(latest, a.At)
 			}
 		}
 	}
-	// Four mean time-outs of 4 s + 30 latencies + 2 s + 10 latencies.
-	if latest != 32*time.Second {
+	// Four mean time-outs of 10 s + 30 latencies + 2 s + 10 latencies.
+	if latest != 56*time.Second {
 		t.Errorf("the last deadline is %v", latest)
 	}
 }

@@ -14,6 +14,7 @@ func (e *Engine) launch(r *run) {
 		return
 	}
 	e.refreshRoutes()
+	r.due = never
 	r.giveUp = min(r.giveUp, e.now+ladder.Limit(e.cfg.Trickle))
 	e.setLimit(r)
 	switch {
@@ -70,7 +71,8 @@ func (e *Engine) announce(r *run, peer relay.Peer) {
 	r.climb.Take(peer)
 	r.phase, r.parent, r.wentTo = handedOver, maybePeer{}, some(peer.ID)
 	e.emit(r, relay.Announce, peer.ID, relay.Message{})
-	e.setTimer(r, e.now+ladder.Wait(e.cfg.Trickle))
+	r.due = e.now + ladder.Wait(e.cfg.Trickle)
+	e.setTimer(r, r.due)
 }
 
 // strand parks an own transaction until a peer comes that can take it. The steps
@@ -78,6 +80,7 @@ func (e *Engine) announce(r *run, peer relay.Peer) {
 // for ever. Only Hold lifts that bound.
 func (e *Engine) strand(r *run) {
 	r.part = part{phase: stranded, own: true, climb: r.climb, deadline: never}
+	r.due = never
 	e.report(r, relay.Stranded)
 	if e.cfg.Hold {
 		r.climb, r.giveUp = ladder.Climb{}, never

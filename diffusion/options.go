@@ -49,8 +49,9 @@ type Options struct {
 	// they are capable, because spies always claim to be.
 	BlindRelays bool
 
-	// InboundShare is the share of predecessors whose hidden-start tokens go on
-	// to an inbound peer, which gives cover to nodes that nobody can dial.
+	// InboundShare, if not zero, sends some hidden starts on to inbound peers, which
+	// gives cover to nodes that nobody can dial. On links of version 2 they are those
+	// that come from such a node. On others it is this share of the predecessors.
 	InboundShare float64
 
 	// InboundCrowd is how many inbound links per outbound link a node needs
@@ -72,7 +73,8 @@ type Options struct {
 	ClosingWave float64
 
 	// QuickRecovery makes a holder whose token is lost end its part of the tree
-	// at a short deadline, instead of retransmitting after a time-out.
+	// at a short deadline, instead of retransmitting after a time-out. A node whose
+	// tree does not end has a short deadline too.
 	QuickRecovery bool
 
 	// LastWave, if not zero, lets the token move first and the tree grow in one
@@ -124,7 +126,7 @@ func Default() Options {
 		Guards:          true,
 		LastWave:        2.5,
 		HubLinks:        48,
-		BlindQuorum:     0.75,
+		BlindQuorum:     7.0 / 8,
 	}
 }
 

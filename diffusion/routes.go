@@ -89,9 +89,16 @@ func (e *Engine) affinity(from relay.PeerID, to relay.PeerID) uint64 {
 }
 
 // coverFor returns the inbound peer to which a predecessor's tokens go, if any.
-func (e *Engine) coverFor(from relay.PeerID) (to maybePeer) {
+// Spies can make any node look crowded, but cannot make it look unreachable. So
+// only the tokens of unreachable nodes go inbound, as cover for one another.
+func (e *Engine) coverFor(r *run, from relay.PeerID) (to maybePeer) {
+	wanted := r.link(from).unreachable && e.cfg.InboundShare > 0
+	if !e.compact(from) {
+		// Version 1 cannot say which they are.
+		wanted = e.lot(from, chooseCover) < e.cfg.InboundShare
+	}
 	inbound := len(e.peers.all) - e.peers.outbound
-	if float64(inbound) < e.cfg.InboundCrowd*float64(e.peers.outbound) || e.lot(from, chooseCover) >= e.cfg.InboundShare {
+	if !wanted || float64(inbound) < e.cfg.InboundCrowd*float64(e.peers.outbound) {
 		return to
 	}
 	var best uint64
@@ -116,7 +123,7 @@ func (e *Engine) nextHop(r *run) (relay.Peer, bool) {
 	var cover maybePeer
 	first, second := e.routes.relays[0], e.routes.relays[1]
 	if from := r.cameFrom; from.ok {
-		cover = e.coverFor(from.id)
+		cover = e.coverFor(r, from.id)
 		if first.ok && second.ok && e.affinity(from.id, second.id) > e.affinity(from.id, first.id) {
 			first, second = second, first
 		}

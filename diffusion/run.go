@@ -43,6 +43,10 @@ type link struct {
 	// gaveStart is set once the peer has sent a token at t=1.
 	gaveStart bool
 
+	// unreachable is set if the peer sent the transaction as a node with no inbound
+	// link.
+	unreachable bool
+
 	// gotToken is set once the peer has been sent a token.
 	gotToken bool
 }
@@ -53,6 +57,10 @@ type run struct {
 
 	// links holds only what the peer on each link knows too.
 	links []link
+
+	// due is the time-out of the hidden start or the handover. No message puts it
+	// off, or a spy could silence one node to hear whether another holds it too.
+	due time.Duration
 
 	// giveUp is when the node floods, whatever its part.
 	giveUp time.Duration
@@ -98,7 +106,7 @@ func (e *Engine) newRun(tx relay.TxID) *run {
 		run
 		linkRoom   [6]link
 		branchRoom [4]relay.PeerID
-	}{run: run{tx: tx, giveUp: never}}
+	}{run: run{tx: tx, due: never, giveUp: never}}
 	r := &block.run
 	r.links, r.branches = block.linkRoom[:0], block.branchRoom[:0]
 	e.runs.add(r)
@@ -109,8 +117,8 @@ func (e *Engine) newRun(tx relay.TxID) *run {
 // source, a relay of the hidden start, or a stranger to the transaction.
 func (r *run) outsideTree() bool { return !r.parent.ok && !r.chosen }
 
-// startAfresh makes a node that is outside the tree a stranger again. What it
-// does next, and when, thus cannot show a peer that it held the transaction.
+// startAfresh makes a node that is outside the tree a stranger again. Until it
+// is due, nothing that it does can show a peer that it held the transaction.
 func (e *Engine) startAfresh(r *run) {
 	r.part = part{branches: r.branches[:0]}
 	r.giveUp = min(r.giveUp, e.now+ladder.Limit(e.cfg.Trickle))

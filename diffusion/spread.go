@@ -14,6 +14,9 @@ func (e *Engine) onSpread(r *run, from relay.PeerID) {
 		return
 	case r.outsideTree():
 		r.parent = some(from)
+		if e.cfg.QuickRecovery {
+			e.awaitTree(r)
+		}
 	case r.parent.is(from) && r.waves < e.maxWaves():
 		r.waves++
 		e.chooseBranches(r, r.parent, e.cfg.InboundBranches)
@@ -21,7 +24,7 @@ func (e *Engine) onSpread(r *run, from relay.PeerID) {
 	default:
 		return
 	}
-	if r.phase == member || !e.cfg.QuickRecovery {
+	if !e.cfg.QuickRecovery {
 		e.awaitFlood(r)
 	}
 }

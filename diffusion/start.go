@@ -70,7 +70,8 @@ func (e *Engine) handOn(r *run) {
 		wait += e.cfg.Trickle
 	}
 	if r.phase == hidden {
-		e.setTimer(r, e.now+wait)
+		r.due = min(r.due, e.now+wait)
+		e.setTimer(r, r.due)
 	}
 }
 

@@ -27,6 +27,9 @@ const (
 	// latenciesPerStep is a lost token's deadline for each step that it has left.
 	latenciesPerStep = 6
 
+	// spareLatencies allow for links that are slower than the node's own.
+	spareLatencies = 6
+
 	// A deeper tree means a larger network, whose flood comes back later. Each
 	// step beyond usualDepth adds this many trickles to the hidden start's wait.
 	usualDepth, tricklesPerStep = 4, 0.1
@@ -145,6 +148,13 @@ func (e *Engine) startTimeout(r *run) time.Duration {
 	}
 	// However slow the links, the later steps must have their turn.
 	return min(time.Duration(p.least+trickles*float64(e.cfg.Trickle)+patience*p.mean), 2*ladder.Wait(e.cfg.Trickle))
+}
+
+// awaitTree sets the short deadline by which a tree that the node has joined must
+// have ended: the token's way out, and the end signal's way back. Waves do not move
+// it, so a peer cannot keep a node waiting to see whether it falls due.
+func (e *Engine) awaitTree(r *run) {
+	e.setTimer(r, min(r.due, e.now+time.Duration(2*e.depth()+spareLatencies)*e.pace().latency))
 }
 
 // awaitToken sets the short deadline by which a passed token must have finished

@@ -125,6 +125,7 @@ func (e *Engine) sendToken(r *run, to relay.PeerID, t int) {
 	if l := r.link(to); !e.compact(to) && (l == nil || !l.spread) {
 		e.sendSpread(r, to)
 	}
-	e.send(r, to, relay.Message{Kind: relay.Token, Step: relay.Step(t)})
+	unreachable := t == 1 && r.link(to) == nil && e.peers.outbound == len(e.peers.all)
+	e.send(r, to, relay.Message{Kind: relay.Token, Step: relay.Step(t), Unreachable: unreachable})
 	r.link(to).gotToken = true
 }

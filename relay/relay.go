@@ -85,6 +85,10 @@ type Message struct {
 	// Full is set if the message carries the whole transaction. Only a spread can
 	// on a link of version 1.
 	Full bool
+
+	// Unreachable may be set in a full token. Its sender has no inbound link, and
+	// so relays nothing unless its outbound peers hand it something.
+	Unreachable bool
 }
 
 // Op says what an action asks of the host.

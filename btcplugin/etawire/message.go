@@ -56,13 +56,14 @@ const (
 	helloSize  = 5
 )
 
-// The first byte of a spread. The last two need [Version2], and a step and the
+// The first byte of a spread. The last three need [Version2], and a step and the
 // transaction follow them.
 const (
 	formShort = iota
 	formFull
 	formToken
 	formLastWave
+	formUnreachableToken
 )
 
 // Hello opens the protocol on a link.
@@ -89,6 +90,8 @@ func HelloFrame(h Hello) *Frame {
 // transaction serialised with its witness.
 func RelayFrame(m relay.Message, rawTx []byte) *Frame {
 	switch {
+	case m.Full && m.Kind == relay.Token && m.Unreachable:
+		return &Frame{CmdSpread, append([]byte{formUnreachableToken, byte(m.Step)}, rawTx...)}
 	case m.Full && m.Kind == relay.Token:
 		return &Frame{CmdSpread, append([]byte{formToken, byte(m.Step)}, rawTx...)}
 	case m.Full && m.Kind == relay.End:
@@ -120,8 +123,8 @@ func (f *Frame) Relay() (relay.Message, *wire.MsgTx, error) {
 	switch {
 	case f.Cmd == CmdSpread && len(p) > 0 && p[0] == formFull:
 		return f.full(relay.Message{Kind: relay.Spread}, p[1:])
-	case f.Cmd == CmdSpread && len(p) > 1 && p[0] == formToken && p[1] > 0:
-		return f.full(relay.Message{Kind: relay.Token, Step: relay.Step(p[1])}, p[2:])
+	case f.Cmd == CmdSpread && len(p) > 1 && (p[0] == formToken || p[0] == formUnreachableToken) && p[1] > 0:
+		return f.full(relay.Message{Kind: relay.Token, Step: relay.Step(p[1]), Unreachable: p[0] != formToken}, p[2:])
 	case f.Cmd == CmdSpread && len(p) > 1 && p[0] == formLastWave && p[1] > 0:
 		return f.full(relay.Message{Kind: relay.End, Step: relay.Step(p[1])}, p[2:])
 	case f.Cmd == CmdSpread && len(p) == 1+idSize && p[0] == formShort:

@@ -39,6 +39,7 @@ func samples() []*Frame {
 		RelayFrame(relay.Message{Kind: relay.Token, Step: 1, Full: true}, sampleTx()),
 		RelayFrame(relay.Message{Kind: relay.End, Step: 5, Full: true}, sampleTx()),
 		RelayFrame(relay.Message{Kind: relay.End, Tx: id, Step: 5}, nil),
+		RelayFrame(relay.Message{Kind: relay.Token, Step: 1, Full: true, Unreachable: true}, sampleTx()),
 	}
 }
 
@@ -57,6 +58,7 @@ func TestBytesOnTheWire(t *testing.T) {
 		"etaspread 0201" + hex.EncodeToString(sampleTx()),
 		"etaspread 0305" + hex.EncodeToString(sampleTx()),
 		"etaend " + id + "05",
+		"etaspread 0401" + hex.EncodeToString(sampleTx()),
 	}, got)
 }
 

@@ -19,7 +19,13 @@ local networks = {
     [0x161c1412] = "simnet",
 }
 local families = { [1] = "diffusion", [2] = "Dandelion" }
-local forms = { [0] = "short", [1] = "full", [2] = "full token", [3] = "full last wave" }
+local forms = {
+    [0] = "short",
+    [1] = "full",
+    [2] = "full token",
+    [3] = "full last wave",
+    [4] = "full token from an unreachable node",
+}
 
 local fields = {
     network = ProtoField.uint32("etarelay.network", "Network", base.HEX, networks),
@@ -66,10 +72,10 @@ function parsers.etaspread(payload, tree)
     elseif form == 1 and payload:len() > 1 then
         tree:add(fields.tx, payload(1))
         return "full"
-    elseif (form == 2 or form == 3) and payload:len() > 2 and payload(1, 1):uint() > 0 then
-        tree:add(form == 2 and fields.step or fields.level, payload(1, 1))
+    elseif form >= 2 and form <= 4 and payload:len() > 2 and payload(1, 1):uint() > 0 then
+        tree:add(form == 3 and fields.level or fields.step, payload(1, 1))
         tree:add(fields.tx, payload(2))
-        return (form == 2 and "full t=" or "full level=") .. payload(1, 1):uint()
+        return (form == 3 and "full level=" or "full t=") .. payload(1, 1):uint()
     end
 end
 
