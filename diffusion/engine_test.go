@@ -130,6 +130,9 @@ func TestRepeatedMessagesCostABoundedAmount(t *testing.T) {
 		n := newNetwork(nodes, diffusion.Default(), relay.Env{}, must(estimator.New(nodes, 8)), 1)
 		rng := rand.New(rand.NewPCG(1, 1))
 		n.mute[0] = true
+		for v := range relay.PeerID(nodes) {
+			n.compact[v] = msgs[0].Kind != relay.Spread
+		}
 		for v := relay.PeerID(1); v < nodes; v++ {
 			for n.connect(0, v); len(n.links) < 2*9*int(v); {
 				if peer := relay.PeerID(rng.IntN(nodes)); peer != 0 && peer != v && !n.linked(v, peer) {
@@ -161,6 +164,8 @@ func TestRepeatedMessagesCostABoundedAmount(t *testing.T) {
 		"spreads":      {spread},
 		"start tokens": {spread, {Tx: theTx, Kind: relay.Token, Step: 1}},
 		"later tokens": {spread, {Tx: theTx, Kind: relay.Token, Step: 2}},
+		"full tokens":  {{Tx: theTx, Kind: relay.Token, Step: 1, Full: true}},
+		"last waves":   {{Tx: theTx, Kind: relay.End, Step: 1, Full: true}},
 	} {
 		for _, victims := range []int{1, nodes - 1} {
 			few, many := cost(50, victims, msgs...), cost(500, victims, msgs...)

@@ -29,7 +29,9 @@ func FuzzEngine(f *testing.F) {
 			opts = diffusion.Paper()
 		}
 		h := fuzzHost{t: t, peers: map[relay.PeerID]bool{}, timers: map[relay.TxID]time.Duration{}}
-		h.engine = newNetwork(1, opts, relay.Env{Wants: fuzzWants}, model, 1).engines[0]
+		// Half of the inputs get btcd's default fallback.
+		alone := len(events) > 0 && events[0]%2 == 0
+		h.engine = newNetwork(1, opts, relay.Env{Wants: fuzzWants, Announces: alone, Alone: alone}, model, 1).engines[0]
 		for ; len(events) >= 3; events = events[3:] {
 			h.feed(events[0], events[1], events[2])
 		}
@@ -62,7 +64,10 @@ func (h *fuzzHost) feed(op, a, b byte) {
 	switch op % 16 {
 	case 0, 1:
 		h.peers[peer] = peer != 7
-		h.check(h.engine.PeerUp(h.now, relay.Peer{ID: peer, Outbound: peer%2 == 1, Capable: peer != 7, Latency: time.Duration(b) << 24}))
+		h.check(h.engine.PeerUp(h.now, relay.Peer{
+			ID: peer, Outbound: peer%2 == 1, Capable: peer != 7, Latency: time.Duration(b) << 24,
+			Version: uint32(peer % 3), Guard: b % 4, Key: uint64(b % 5),
+		}))
 	case 2:
 		delete(h.peers, peer)
 		h.check(h.engine.PeerDown(h.now, peer))
@@ -80,8 +85,9 @@ func (h *fuzzHost) feed(op, a, b byte) {
 		if op%16 > 11 {
 			msg.Kind, msg.Step = relay.Token, relay.Step(b>>(b%8))
 		} else if op%16 == 11 && b < 64 {
-			msg.Kind = relay.End
+			msg.Kind, msg.Step = relay.End, relay.Step(b%8)
 		}
+		msg.Full = msg.Full || b%3 == 0
 		// A peer's own filter does not stop it from speaking, so this one stays quiet.
 		if fuzzWants(peer, tx) {
 			h.check(h.engine.Receive(h.now, peer, msg))
@@ -103,6 +109,10 @@ func (h *fuzzHost) check(actions []relay.Action) {
 		case relay.Send, relay.HandOver:
 			if !up || capable != (a.Op == relay.Send) || !fuzzWants(a.Peer, a.Tx) || a.Kind == relay.Token && a.Step == 0 {
 				h.t.Fatalf("%+v to a peer that is up: %v, capable: %v", a, up, capable)
+			}
+		case relay.Announce:
+			if !up || !fuzzWants(a.Peer, a.Tx) {
+				h.t.Fatalf("%+v to a peer that is up: %v", a, up)
 			}
 		case relay.SetTimer:
 			if h.timers[a.Tx] = a.At; a.At < h.now || a.At > h.now+time.Hour {

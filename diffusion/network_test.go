@@ -24,6 +24,7 @@ type network struct {
 	links   map[[2]relay.PeerID]bool
 	mute    map[relay.PeerID]bool // drops private messages
 	stock   map[relay.PeerID]bool
+	compact map[relay.PeerID]bool // speaks version 2
 	public  map[relay.PeerID]bool
 	now     time.Duration
 	queue   []event
@@ -43,7 +44,7 @@ type event struct {
 func newNetwork(nodes int, opts diffusion.Options, env relay.Env, model *estimator.Model, seed uint64) *network {
 	n := &network{
 		links: map[[2]relay.PeerID]bool{}, mute: map[relay.PeerID]bool{}, stock: map[relay.PeerID]bool{},
-		public: map[relay.PeerID]bool{}, watch: func(relay.PeerID, relay.Action) {},
+		compact: map[relay.PeerID]bool{}, public: map[relay.PeerID]bool{}, watch: func(relay.PeerID, relay.Action) {},
 	}
 	for v := range nodes {
 		env.Rand, env.Trickle = rand.New(rand.NewPCG(seed, uint64(v))), trickle
@@ -64,7 +65,11 @@ func must[T any](value T, err error) T {
 func (n *network) connect(dialer, listener relay.PeerID) {
 	n.links[[2]relay.PeerID{dialer, listener}], n.links[[2]relay.PeerID{listener, dialer}] = true, true
 	up := func(v, peer relay.PeerID) {
-		n.apply(v, n.engines[v].PeerUp(n.now, relay.Peer{ID: peer, Outbound: v == dialer, Capable: !n.stock[peer], Latency: latency}))
+		p := relay.Peer{ID: peer, Outbound: v == dialer, Capable: !n.stock[peer], Latency: latency}
+		if n.compact[v] && n.compact[peer] {
+			p.Version = 2
+		}
+		n.apply(v, n.engines[v].PeerUp(n.now, p))
 	}
 	up(listener, dialer)
 	up(dialer, listener)
@@ -101,6 +106,9 @@ func (n *network) apply(v relay.PeerID, actions []relay.Action) {
 		if (a.Op == relay.Send || a.Op == relay.HandOver) && !n.linked(v, a.Peer) {
 			panic(fmt.Sprintf("node %d sends to %d, which is not its peer", v, a.Peer))
 		}
+		if a.Op == relay.Send && !(n.compact[v] && n.compact[a.Peer]) && !fitsVersion1(a.Message) {
+			panic(fmt.Sprintf("node %d sends %+v on a link of version 1", v, a.Message))
+		}
 		switch a.Op {
 		case relay.Send:
 			n.schedule(n.now+latency, func() { n.receive(a.Peer, v, a.Message) })
@@ -112,6 +120,10 @@ func (n *network) apply(v relay.PeerID, actions []relay.Action) {
 			n.publish(v)
 		}
 	}
+}
+
+func fitsVersion1(m relay.Message) bool {
+	return !m.Unreachable && (m.Kind == relay.Spread || !m.Full) && (m.Kind == relay.Token || m.Step == 0)
 }
 
 func (n *network) publish(v relay.PeerID) {

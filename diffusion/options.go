@@ -115,7 +115,7 @@ func Default() Options {
 		OutboundOnly:    true,
 		HandOn:          0.9,
 		Epoch:           10 * time.Minute,
-		RelayHaste:      0.3,
+		RelayHaste:      0.2,
 		BlindRelays:     true,
 		InboundShare:    0.25,
 		InboundCrowd:    3,

@@ -29,6 +29,10 @@ func drawNetwork(t *rapid.T, prepare func(*network)) (n *network, extra [][2]rel
 	model := must(estimator.New(rapid.IntRange(2, 1e6).Draw(t, "n"), rapid.IntRange(1, 12).Draw(t, "k")))
 	n = newNetwork(size, opts, relay.Env{}, model, rapid.Uint64().Draw(t, "seed"))
 	n.floods = true
+	// From none to all of the nodes speak version 2.
+	for v, quarters := 0, rapid.IntRange(0, 4).Draw(t, "version 2"); v < size; v++ {
+		n.compact[relay.PeerID(v)] = v%4 < quarters
+	}
 	prepare(n)
 	for v := range relay.PeerID(size - 1) {
 		if a, b := v+1, anyNode(t, int(v)+1); rapid.Bool().Draw(t, "dials") {
@@ -82,11 +86,11 @@ func TestHonestNetworkStartsTheFloodWithoutATimeOut(t *testing.T) {
 			switch {
 			case a.Op == relay.TimedOut && len(n.public) == 0:
 				t.Fatalf("node %d timed out at %v, before any flood", v, n.now)
-			case a.Kind == relay.Spread && a.Full && spreadOn[link]:
+			case a.Full && spreadOn[link]:
 				t.Fatalf("node %d sent the whole transaction to %d twice", v, a.Peer)
-			case a.Kind == relay.Spread:
+			case a.Kind == relay.Spread || a.Full:
 				spreadOn[link] = true
-			case a.Kind == relay.Token && !spreadOn[link]:
+			case a.Kind == relay.Token && !spreadOn[link] && !(n.compact[v] && n.compact[a.Peer]):
 				t.Fatalf("node %d sent a token to %d with no spread before it", v, a.Peer)
 			}
 		}

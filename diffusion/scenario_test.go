@@ -22,8 +22,8 @@ const divider = "----\n"
 // TestScenarios plays each script in testdata and compares the message chart
 // with the one under the script. Nodes are letters, and links take 50 ms.
 //
-//	profile eta|eta-paper   eta N   handon P   hold   p P1 P2 ...
-//	stock A   dial A>B ...   mute A   cut A B   submit A   run DURATION
+//	profile eta|eta-paper   eta N   handon P   hold   nodes N   p P1 P2 ...
+//	stock A   version2 A B ...   dial A>B ...   mute A   cut A B   submit A   run DURATION
 //	inject A>B spread|tx|end|token T
 func TestScenarios(t *testing.T) {
 	paths := must(filepath.Glob("testdata/*.txt"))
@@ -49,6 +49,7 @@ type player struct {
 	opts  diffusion.Options
 	env   relay.Env
 	pass  []float64
+	nodes int
 	net   *network
 	chart strings.Builder
 }
@@ -72,6 +73,8 @@ func (p *player) configure(command string, args []string) bool {
 		p.opts.Eta = must(strconv.Atoi(args[0]))
 	case "handon":
 		p.opts.HandOn = must(strconv.ParseFloat(args[0], 64))
+	case "nodes":
+		p.nodes = must(strconv.Atoi(args[0]))
 	case "hold":
 		p.env.Hold = true
 	case "p":
@@ -87,13 +90,17 @@ func (p *player) configure(command string, args []string) bool {
 
 func (p *player) act(command string, args []string) {
 	if p.net == nil {
-		p.net = newNetwork(26, p.opts, p.env, &estimator.Model{PT: p.pass}, 1)
+		p.net = newNetwork(26, p.opts, p.env, &estimator.Model{Nodes: p.nodes, PT: p.pass}, 1)
 		p.net.watch = p.draw
 	}
 	node := func(word string, i int) relay.PeerID { return relay.PeerID(word[i] - 'A') }
 	switch n := p.net; command {
 	case "stock":
 		n.stock[node(args[0], 0)] = true
+	case "version2":
+		for _, arg := range args {
+			n.compact[node(arg, 0)] = true
+		}
 	case "dial":
 		for _, arg := range args {
 			n.connect(node(arg, 0), node(arg, 2))
@@ -126,13 +133,14 @@ func (p *player) draw(v relay.PeerID, a relay.Action) {
 		relay.Send: to + a.Kind.String(), relay.HandOver: to + "ordinary tx",
 		relay.Publish: "floods", relay.TimedOut: "times out", relay.Stranded: "has no capable peer",
 	}[a.Op]
-	switch {
-	case what == "":
+	if what == "" {
 		return
-	case a.Full:
-		what += " with tx"
-	case a.Kind == relay.Token:
+	}
+	if a.Step > 0 {
 		what += fmt.Sprint(" ", a.Step)
+	}
+	if a.Full {
+		what += " with tx"
 	}
 	fmt.Fprintf(&p.chart, "%6.2f %c %s\n", p.net.now.Seconds(), 'A'+v, what)
 }

@@ -6,6 +6,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/etarelay/etarelay/internal/node/wave"
 	"github.com/etarelay/etarelay/relay"
 )
 
@@ -101,5 +102,18 @@ func TestOwnTransactionWaitsForACapablePeer(t *testing.T) {
 	}
 	if actions := e.PeerUp(time.Second, relay.Peer{ID: 3, Outbound: true, Capable: true}); actions[0].Op != relay.Send {
 		t.Errorf("when a peer comes: %+v", actions)
+	}
+}
+
+func TestPushEndsTheStemInATreeThatFloods(t *testing.T) {
+	opts := PlusPlus()
+	opts.Fluff, opts.Push = 1, &Push{HubLinks: 48, Tree: func() wave.Tree { return wave.Tree{Eta: 3, Size: 16} }}
+	msg := stemMessage(1)
+	for _, branches := range []int{4, 3, 0} {
+		actions := node(opts, 1).Receive(0, 9, msg)
+		if len(actions) != branches+1 || actions[branches].Op != relay.Publish {
+			t.Fatalf("%+v gave %+v", msg, actions)
+		}
+		msg = actions[0].Message
 	}
 }
