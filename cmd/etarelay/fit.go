@@ -33,7 +33,11 @@ func newFitCommand() *cobra.Command {
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			var report fitReport
-			html := cli.OutputFile{Path: htmlFile, Write: func(w io.Writer) error { return report.Page().Write(w) }}
+			html := cli.OutputFile{Path: htmlFile, Write: func(w io.Writer) error {
+				p := report.Page()
+				p.Origin(cli.CommandLine(cmd), cli.Version)
+				return p.Write(w)
+			}}
 			err := cli.CheckOutputs(graphFile, html)
 			if err != nil {
 				return err

@@ -27,6 +27,10 @@ func TestFitWritesTablesAndPlots(t *testing.T) {
 		if !strings.Contains(text, want) || strings.Contains(text, "NaN") {
 			t.Errorf("%s: want %q in:\n%s", grid, want, text)
 		}
+		if top, _, _ := strings.Cut(string(html), "<h2>"); !strings.Contains(top, "The published model misses μ by") ||
+			!strings.Contains(string(html), "<code>etarelay fit --graphs 2 "+grid) {
+			t.Errorf("%s: the page lacks its finding or its command", grid)
+		}
 		if plots := strings.Count(string(html), "<svg"); plots != 9 || !strings.Contains(string(html), want) {
 			t.Errorf("%s: the page has %d plots, want 9 and %q", grid, plots, want)
 		}

@@ -40,7 +40,7 @@ networks are real btcd processes, and the simulator's figures stand beside their
 			}
 			files := []cli.OutputFile{
 				{Path: flags.csv, Write: func(w io.Writer) error { return plan.report.WriteCSV(w) }},
-				{Path: flags.html, Write: func(w io.Writer) error { return plan.report.WriteHTML(w) }},
+				{Path: flags.html, Write: func(w io.Writer) error { return plan.report.WriteHTML(w, cli.CommandLine(cmd), cli.Version) }},
 				{Path: flags.svg, Write: func(w io.Writer) error { return plan.report.WriteSVG(w) }},
 			}
 			if err := cli.CheckOutputs(flags.graph, files...); err != nil {

@@ -145,7 +145,6 @@ func (f *benchFlags) plan(cmd *cobra.Command) (*benchPlan, error) {
 			plan.scenarios = append(plan.scenarios, s)
 		}
 	}
-	plan.report.Command = cli.CommandLine(cmd)
 	for _, p := range f.own {
 		plan.report.Subjects = append(plan.report.Subjects, p.Name)
 	}

@@ -11,7 +11,7 @@ import (
 
 // Page returns the study with the paper's plots.
 func (s *Study) Page() *page.Page {
-	p := newPage("Distances in k-growing graphs", s.Sections())
+	p := newPage("Distances in k-growing graphs", s.finding(), s.Sections())
 	p.Heading("One graph")
 	s.example.plotDistances(p)
 	p.Heading("The landscape")
@@ -36,13 +36,15 @@ func (s *Study) Page() *page.Page {
 
 // Page returns the overlay's distances, drawn against the model and the fits.
 func (o *Overlay) Page() *page.Page {
-	p := newPage("A real overlay against the model", o.Sections())
+	p := newPage("A real overlay against the model", o.finding(), o.Sections())
 	o.plotDistances(p)
 	return p
 }
 
-func newPage(title string, sections []Section) *page.Page {
+func newPage(title string, finding []page.Entry, sections []Section) *page.Page {
 	p := page.New(title)
+	p.Finding(finding...)
+	p.Glossary(terms...)
 	for _, s := range sections {
 		p.Heading(s.Title)
 		for _, line := range s.Lines {
@@ -72,7 +74,7 @@ func (c Cell) plotDistances(p *page.Page) {
 	}
 	draw := func(title, caption string, series []page.Series) {
 		measured := trace("measured", page.Markers, 1, shares(c.Distances))
-		measured.Colour = 7 // black
+		measured.Look = page.Black
 		p.Figure(page.Figure{
 			Title: fmt.Sprintf("%s, n = %d, k = %d", title, c.Nodes, c.Degree), Caption: caption,
 			X: page.Axis{Label: "distance, hops", Whole: true}, Y: page.Axis{Label: "share of pairs"},
@@ -115,8 +117,8 @@ func (q fitted) landscape(groups [][]Cell, name string, fixed, along func(Cell) 
 	shown := min(len(groups), mostShown)
 	for i := range shown {
 		cells := groups[i*(len(groups)-1)/max(shown-1, 1)]
-		measured := page.Series{Name: fmt.Sprintf("%s = %d", name, fixed(cells[0])), Style: page.Markers, Colour: i + 1}
-		predicted := page.Series{Style: page.Line, Colour: i + 1}
+		measured := page.Series{Name: fmt.Sprintf("%s = %d", name, fixed(cells[0])), Style: page.Markers, Look: i + 1}
+		predicted := page.Series{Style: page.Line, Look: i + 1}
 		for _, c := range cells {
 			measured.Points = append(measured.Points, page.Point{X: float64(along(c)), Y: q.measured(c)})
 			predicted.Points = append(predicted.Points, page.Point{X: float64(along(c)), Y: model.predict(c)})

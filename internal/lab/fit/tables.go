@@ -1,7 +1,6 @@
 package fit
 
 import (
-	"cmp"
 	"fmt"
 	"maps"
 	"slices"
@@ -62,7 +61,7 @@ func (s *Study) distributions() Section {
 		for i, c := range cell.Candidates {
 			misplaced[i] = append(misplaced[i], c.Misplaced)
 		}
-		best := slices.MinFunc(cell.Candidates, func(a, b Candidate) int { return cmp.Compare(a.Misplaced, b.Misplaced) })
+		best := byMisplaced(cell.Candidates)[0]
 		wins[best.Name]++
 	}
 	table := [][]string{{"distribution", "mean", "worst", "best in"}}

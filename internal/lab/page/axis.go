@@ -1,6 +1,7 @@
 package page
 
 import (
+	"cmp"
 	"math"
 	"strconv"
 
@@ -23,30 +24,39 @@ func (a Axis) shows(v float64) bool {
 	return !math.IsNaN(v) && !math.IsInf(v, 0) && (!a.Log || v > 0)
 }
 
-// apply styles an axis that already spans its data.
-func (a Axis) apply(axis *plot.Axis) {
-	axis.Label.Text = printable(a.Label)
-	axis.Label.TextStyle.Font, axis.Tick.Label.Font = sans(11), sans(10)
+func (a Axis) label(axis *plot.Axis) {
+	axis.Label.Text, axis.Label.Padding = printable(a.Label), 3
+	axis.Label.TextStyle.Font, axis.Tick.Label.Font = sans(textSize), sans(textSize)
+}
+
+// scale fits an axis to the data that it spans, with room to keep them off its ends.
+func (a Axis) scale(axis *plot.Axis) {
+	const room = 0.06
 	if axis.Min > axis.Max {
 		axis.Min, axis.Max = 1, 1
 	}
+	axis.Padding = 0
 	if a.Log {
 		axis.Scale, axis.Tick.Marker = plot.LogScale{}, plot.TickerFunc(logTicks)
+		factor := math.Pow(axis.Max/axis.Min, room)
 		if axis.Max < 4*axis.Min {
-			axis.Min, axis.Max = axis.Min/2, axis.Max*2
+			factor = 2
 		}
+		axis.Min, axis.Max = axis.Min/factor, axis.Max*factor
 		return
 	}
 	if a.FromZero {
 		axis.Min = min(axis.Min, 0)
 	}
+	span := cmp.Or(axis.Max-axis.Min, math.Abs(axis.Max), 1)
+	axis.Min, axis.Max = axis.Min-room*span, axis.Max+room*span
 	axis.Tick.Marker = plot.TickerFunc(a.linearTicks)
 }
 
-// linearTicks labels up to nine multiples of a round step. The default ticks
+// linearTicks labels up to eight multiples of a round step. The default ticks
 // often label only three.
 func (a Axis) linearTicks(low, high float64) []plot.Tick {
-	least := (high - low) / 8
+	least := (high - low) / 7
 	decade := math.Pow(10, math.Floor(math.Log10(least)))
 	step := 10 * decade
 	for _, multiple := range []float64{5, 2, 1} {
@@ -58,7 +68,7 @@ func (a Axis) linearTicks(low, high float64) []plot.Tick {
 		step = max(step, 1)
 	}
 	var ticks []plot.Tick
-	for i := range 9 {
+	for i := range 8 {
 		if v := (math.Ceil(low/step) + float64(i)) * step; v <= high+step/1e6 {
 			ticks = append(ticks, tick(v))
 		}
@@ -69,7 +79,7 @@ func (a Axis) linearTicks(low, high float64) []plot.Tick {
 // logTicks labels each power of ten, and on a short axis 2 and 5 times it.
 func logTicks(low, high float64) []plot.Tick {
 	multiples := []float64{1}
-	if high < 1000*low {
+	if high < 300*low {
 		multiples = append(multiples, 2, 5)
 	}
 	var ticks []plot.Tick

@@ -14,62 +14,79 @@ import (
 )
 
 const (
-	figureWidth  vg.Length = 640
-	figureHeight vg.Length = 320
-	margin       vg.Length = 10
+	// pageWidth is what a phone has room for, so its text is not scaled down there.
+	pageWidth  vg.Length = 350
+	imageWidth vg.Length = 560
+	textSize   vg.Length = 12
+	margin     vg.Length = 6
 )
 
-// Figure is a plot of either series or boxes, with a legend beside it.
+// Figure is a plot of series, of boxes or of bars.
 type Figure struct {
 	Title string
-	// Caption stands under the figure on a page, and is not part of the SVG.
+	// Caption follows the title on a page, and is not part of the SVG.
 	Caption string
 	X, Y    Axis
 	Series  []Series
 	Boxes   []Box
+	Bars    []Bar
+	// Mark is a value to hold the bars against.
+	Mark float64
 }
 
-// SVG returns the figure as an image that can stand alone or inside HTML.
-func (f Figure) SVG() ([]byte, error) {
-	p := plot.New()
-	p.Title.Text, p.Title.Padding = printable(f.Title), margin
-	p.Title.TextStyle.Font = sans(13)
-	legend := plot.NewLegend()
-	legend.Top, legend.Left, legend.Padding = true, true, 4
-	legend.TextStyle.Font = sans(10)
+// SVG returns the figure as an image that stands alone.
+func (f Figure) SVG() ([]byte, error) { return f.draw(imageWidth, f.Title) }
 
+// plot lays out the data, and returns the height that they need.
+func (f Figure) plot(width vg.Length, key *legend) (*plot.Plot, vg.Length, error) {
+	p := plot.New()
 	grid := plotter.NewGrid()
 	grid.Vertical.Color, grid.Horizontal.Color = gridColour, gridColour
 	p.Add(grid)
-
-	var legendWidth vg.Length
-	for i, s := range f.Series {
-		thumbnails, err := s.addTo(p, i, f.X, f.Y)
-		if err != nil {
-			return nil, err
+	f.X.label(&p.X)
+	f.Y.label(&p.Y)
+	switch {
+	case len(f.Bars) > 0:
+		grid.Horizontal.Color = nil
+		err := addBars(p, f.Bars, f.Mark)
+		f.X.scale(&p.X)
+		p.X.Min = 0
+		return p, barRow*vg.Length(len(f.Bars)) + 5*textSize, err
+	case len(f.Boxes) > 0:
+		if err := addBoxes(p, f.Boxes); err != nil {
+			return nil, 0, err
 		}
-		if name := printable(s.Name); name != "" {
-			legend.Add(name, thumbnails...)
-			legendWidth = max(legendWidth, legend.ThumbnailWidth+legend.TextStyle.Width(name)+2*margin)
+	default:
+		for i, s := range f.Series {
+			symbol, err := s.addTo(p, i, f.X, f.Y)
+			if err != nil {
+				return nil, 0, err
+			}
+			key.add(s.Name, symbol)
 		}
+		f.X.scale(&p.X)
 	}
-	legendWidth = min(legendWidth, figureWidth/3)
-	f.X.apply(&p.X)
-	if err := addBoxes(p, f.Boxes); err != nil {
+	f.Y.scale(&p.Y)
+	return p, 150 + width/3, nil
+}
+
+func (f Figure) draw(width vg.Length, title string) ([]byte, error) {
+	key := legend{width: width - 2*margin}
+	p, height, err := f.plot(width, &key)
+	if err != nil {
 		return nil, err
 	}
-	f.Y.apply(&p.Y)
-
-	canvas := vgsvg.New(figureWidth, figureHeight)
-	whole := draw.New(canvas)
+	p.Title.Text, p.Title.Padding, p.Title.TextStyle.Font = printable(title), margin, sans(textSize+2)
+	whole := vgsvg.New(width, height+key.height()+margin)
+	canvas := draw.New(whole)
 	// A white ground keeps the text legible on a dark page.
-	whole.SetColor(p.BackgroundColor)
-	whole.Fill(whole.Path())
-	p.Draw(draw.Crop(whole, margin, -legendWidth-margin, margin, -margin))
-	legend.Draw(draw.Crop(whole, figureWidth-legendWidth+margin/2, 0, 0, -4*margin))
+	canvas.SetColor(p.BackgroundColor)
+	canvas.Fill(canvas.Path())
+	p.Draw(draw.Crop(canvas, margin/2, -margin, key.height()+2*margin, -margin))
+	key.draw(draw.Crop(canvas, margin, -margin, 0, -height))
 
 	var out bytes.Buffer
-	if _, err := canvas.WriteTo(&out); err != nil {
+	if _, err := whole.WriteTo(&out); err != nil {
 		return nil, err
 	}
 	// HTML does not allow the XML declaration, and SVG does not need it.

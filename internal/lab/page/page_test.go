@@ -6,7 +6,9 @@ import (
 	"errors"
 	"io"
 	"math"
+	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 )
@@ -41,16 +43,22 @@ func TestTextStaysText(t *testing.T) {
 	f := Figure{
 		Title: markup, Caption: markup, X: Axis{Label: markup}, Y: Axis{Label: "\x01\xff"},
 		Series: []Series{{Name: markup, Points: []Point{{X: 1, Y: 2}}}},
-		Boxes:  []Box{{Name: markup, Values: []float64{1, 2, 3}}},
 	}
-	if shown := slices.DeleteFunc(texts(t, f), func(s string) bool { return s != markup }); len(shown) != 4 {
-		t.Errorf("the image shows the text %d times, want 4", len(shown))
+	all := slices.Concat(texts(t, f),
+		texts(t, Figure{Boxes: []Box{{Name: markup, Values: []float64{1, 2, 3}}}}),
+		texts(t, Figure{Bars: []Bar{{Name: markup, Value: 1}}}))
+	if shown := slices.DeleteFunc(all, func(s string) bool { return s != markup }); len(shown) != 5 {
+		t.Errorf("the images show the text %d times, want 5", len(shown))
 	}
 	p := New(markup)
 	p.Heading(markup)
 	p.Paragraph(markup)
 	p.Table([]string{markup}, [][]string{{markup}})
 	p.Figure(f)
+	p.Origin(markup, markup)
+	for _, add := range []func(...Entry){p.Finding, p.List, p.Glossary} {
+		add(Entry{markup, markup})
+	}
 	var html strings.Builder
 	if err := p.Write(&html); err != nil {
 		t.Fatal(err)
@@ -60,8 +68,8 @@ func TestTextStaysText(t *testing.T) {
 			t.Errorf("the page contains %s", banned)
 		}
 	}
-	if got := strings.Count(html.String(), "&lt;script&gt;"); got != 12 {
-		t.Errorf("the page shows the text %d times, want 12", got)
+	if got := strings.Count(html.String(), "&lt;script&gt;"); got != 19 {
+		t.Errorf("the page shows the text %d times, want 19", got)
 	}
 }
 
@@ -80,12 +88,51 @@ func TestAwkwardData(t *testing.T) {
 	}
 }
 
+func TestNoPointSitsOnTheFrame(t *testing.T) {
+	for _, axis := range []Axis{{}, {Log: true}, {FromZero: true}} {
+		for _, points := range [][]Point{{{X: 3, Y: 3}}, {{X: 0, Y: 0}, {X: 1, Y: 1}, {X: 100, Y: 100}}} {
+			p, _, err := Figure{X: axis, Y: axis, Series: []Series{{Points: points}}}.plot(pageWidth, &legend{})
+			if err != nil {
+				t.Fatal(err)
+			}
+			for _, pt := range points {
+				if !axis.shows(pt.X) {
+					continue
+				}
+				if x, y := p.X.Norm(pt.X), p.Y.Norm(pt.Y); min(x, y) < 0.03 || max(x, y) > 0.97 {
+					t.Errorf("%+v on %+v is at %.2f, %.2f", pt, axis, x, y)
+				}
+			}
+		}
+	}
+}
+
+func TestTextIsLegibleOnAPhone(t *testing.T) {
+	// 390 px, less the page's padding.
+	const room, leastPixels = 358, 12
+	p := New("")
+	p.Figure(Figure{X: Axis{Label: "x"}, Series: []Series{{Name: "one", Points: []Point{{X: 1, Y: 2}}}}})
+	p.Figure(Figure{Bars: []Bar{{Name: "one", Value: 1}, {Name: "never", Value: math.Inf(1)}}, Mark: 0.5})
+	for _, f := range p.blocks[0].Figures {
+		width, _ := strconv.ParseFloat(regexp.MustCompile(`viewBox="0 0 ([\d.]+)`).FindStringSubmatch(string(f.SVG))[1], 64)
+		sizes := regexp.MustCompile(`font-size:([\d.]+)px`).FindAllStringSubmatch(string(f.SVG), -1)
+		if len(sizes) == 0 {
+			t.Fatal("the figure has no text")
+		}
+		for _, size := range sizes {
+			if px, _ := strconv.ParseFloat(size[1], 64); px*room/width < leastPixels {
+				t.Errorf("%v px in a figure %v wide", px, width)
+			}
+		}
+	}
+}
+
 func TestTicksAreRound(t *testing.T) {
 	got := texts(t, Figure{
 		X: Axis{Log: true}, Y: Axis{FromZero: true},
-		Series: []Series{{Points: []Point{{X: 100, Y: 0.2}, {X: 100000, Y: 0.6}}}},
+		Series: []Series{{Points: []Point{{X: 100, Y: 0.2}, {X: 100000, Y: 0.5}}}},
 	})
-	want := []string{"100", "1000", "10000", "100000", "0", "0.1", "0.2", "0.3", "0.4", "0.5", "0.6"}
+	want := []string{"100", "1000", "10000", "100000", "0", "0.1", "0.2", "0.3", "0.4", "0.5"}
 	if !slices.Equal(got, want) {
 		t.Errorf("got %q, want %q", got, want)
 	}

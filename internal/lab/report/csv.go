@@ -5,29 +5,28 @@ import (
 	"io"
 	"strconv"
 	"strings"
-
-	"github.com/etarelay/etarelay/internal/lab/bench"
 )
 
 // WriteCSV writes one row for each result. A time that was never reached is an
 // empty cell.
 func (r Report) WriteCSV(w io.Writer) error {
 	header := []string{"protocol", "host", "attack", "spies", "graph", "nodes", "adoption", "unreachable", "txs", "seed"}
-	for _, m := range bench.Metrics {
+	metrics := r.Results[0].Metrics()
+	for _, m := range metrics {
 		header = append(header, string(m), string(m)+"_low", string(m)+"_high")
 	}
-	rows, s := [][]string{header}, r.Setting
+	rows, s := [][]string{append(header, "rate", "epochs", "churn")}, r.Setting
 	for _, result := range r.Results {
 		row := []string{
 			string(result.Protocol), string(result.Host), string(result.Attack), number(result.Spies, ""),
 			asText(s.Graph), strconv.Itoa(s.Nodes), number(s.Adoption, ""), number(s.Unreachable, ""),
 			strconv.Itoa(s.Txs), strconv.FormatUint(s.Seed, 10),
 		}
-		for _, m := range bench.Metrics {
+		for _, m := range metrics {
 			e := result.Figures[m]
 			row = append(row, number(e.Value, ""), number(e.Low, ""), number(e.High, ""))
 		}
-		rows = append(rows, row)
+		rows = append(rows, append(row, number(s.Rate, ""), strconv.Itoa(s.Epochs), number(s.Churn, "")))
 	}
 	return csv.NewWriter(w).WriteAll(rows)
 }

@@ -24,6 +24,14 @@ func (r Report) MarshalJSON() ([]byte, error) {
 			fmt.Fprintf(&b, "%q:%s,", m, number(e.Value, "null"))
 			intervals = append(intervals, fmt.Sprintf("%q:[%s,%s]", m, number(e.Low, "null"), number(e.High, "null")))
 		}
+		var curve []string
+		for _, p := range result.Lifetime {
+			curve = append(curve, fmt.Sprintf(`{"payments":%d,"recall":%s,"interval":[%s,%s]}`,
+				p.Payments, number(p.Value, "null"), number(p.Low, "null"), number(p.High, "null")))
+		}
+		if len(curve) > 0 {
+			fmt.Fprintf(&b, `"lifetime_curve":[%s],`, strings.Join(curve, ","))
+		}
 		fmt.Fprintf(&b, `"intervals":{%s}}`, strings.Join(intervals, ","))
 		results[i] = b.Bytes()
 	}

@@ -11,22 +11,42 @@ import (
 // WriteTable writes the results for a terminal of 100 columns.
 func (r Report) WriteTable(w io.Writer) error {
 	t := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
-	fmt.Fprintln(t, r.Setting)
-	if r.Setting.File != nil {
-		fmt.Fprintln(t, wrap(r.Setting.File.Lines()...))
+	write := func(header []string, rows [][]string) {
+		fmt.Fprintf(t, "\n%s\n", strings.Join(header, "\t"))
+		for _, row := range rows {
+			fmt.Fprintln(t, strings.Join(row, "\t"))
+		}
 	}
+	fmt.Fprintln(t, wrap(r.Setting.brief()...))
 	for _, s := range r.sections() {
 		fmt.Fprintf(t, "\n%s\n", s.title())
-		for _, columns := range [][]column{privacyColumns, deliveryColumns} {
-			header, rows := r.grid(s, columns)
-			fmt.Fprintf(t, "\n%s\n", strings.Join(header, "\t"))
-			for _, row := range rows {
-				fmt.Fprintln(t, strings.Join(row, "\t"))
-			}
+		write(r.grid(s, measure.shortHeading, recall, precision, bestRecall, linked, snapshot, certainty))
+		if len(s.results[0].Lifetime) > 0 {
+			write(r.lifetimeGrid(s))
 		}
+		write(r.grid(s, measure.shortHeading, deliveryMeasures...))
 	}
 	fmt.Fprintf(t, "\n%s\n", legend)
 	return t.Flush()
+}
+
+const legend = `± is the wider side of the 95% interval. Lower is more private, and the share of spies is the floor
+for recall. t90 is the time until 90% of nodes have the transaction; time-outs are the source's own.`
+
+// lifetimeGrid gives lifetime recall, and recall after 1, 10, 100… payments.
+func (r Report) lifetimeGrid(s section) (header []string, rows [][]string) {
+	header, rows = r.grid(s, measure.heading, lifetime)
+	next := 1
+	for i, p := range s.results[0].Lifetime {
+		if p.Payments != next || p.Payments == r.Setting.Epochs {
+			continue
+		}
+		header, next = append(header, payments(next)), 10*next
+		for row, result := range s.results {
+			rows[row] = append(rows[row], share.cell(result.Lifetime[i].Estimate))
+		}
+	}
+	return header, rows
 }
 
 // wrap breaks paragraphs into lines of the terminal's width.

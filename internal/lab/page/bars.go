@@ -1,0 +1,62 @@
+package page
+
+import (
+	"slices"
+
+	"gonum.org/v1/plot"
+	"gonum.org/v1/plot/plotter"
+	"gonum.org/v1/plot/vg"
+)
+
+// barRow is the height that each bar takes.
+const barRow vg.Length = 22
+
+// Bar is a value on the X axis with its interval, drawn in a row of its own.
+type Bar struct {
+	Name             string
+	Value, Low, High float64
+	// Look is as in a [Series].
+	Look int
+}
+
+// addBars draws the first bar at the top, and a dashed line across all at mark
+// unless that is zero.
+func addBars(p *plot.Plot, bars []Bar, mark float64) error {
+	var names []string
+	var intervals struct {
+		plotter.XYs
+		plotter.XErrors
+	}
+	for i, b := range slices.Backward(bars) {
+		row := float64(len(names))
+		names = append(names, printable(b.Name))
+		if !(Axis{}).shows(b.Value) {
+			continue
+		}
+		bar, err := plotter.NewBarChart(plotter.Values{b.Value}, barRow*2/3)
+		if err != nil {
+			return err
+		}
+		bar.Horizontal, bar.XMin, bar.Color, bar.LineStyle.Width = true, row, lookAt(b.Look, i).tint(), 0
+		p.Add(bar)
+		if b.Low < b.High && (Axis{}).shows(b.High) {
+			intervals.XYs = append(intervals.XYs, plotter.XY{X: b.Low, Y: row})
+			intervals.XErrors = append(intervals.XErrors, struct{ Low, High float64 }{0, b.High - b.Low})
+		}
+	}
+	whiskers, err := plotter.NewXErrorBars(intervals)
+	if err != nil {
+		return err
+	}
+	p.Add(whiskers)
+	bottom, top := -0.6, float64(len(bars))-0.4
+	if mark != 0 {
+		line := Series{Style: Reference, Points: []Point{{X: mark, Y: bottom}, {X: mark, Y: top}}}
+		if _, err := line.addTo(p, 0, Axis{}, Axis{}); err != nil {
+			return err
+		}
+	}
+	p.NominalY(names...)
+	p.X.Min, p.Y.Min, p.Y.Max = 0, bottom, top
+	return nil
+}

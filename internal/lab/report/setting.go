@@ -1,0 +1,96 @@
+package report
+
+import (
+	"fmt"
+
+	"github.com/etarelay/etarelay/internal/lab/graph"
+	"github.com/etarelay/etarelay/internal/lab/world"
+)
+
+// Setting is what all results of a report have in common.
+type Setting struct {
+	Graph        string         `json:"graph"`
+	File         *graph.Summary `json:"graph_file,omitempty"`
+	Undirected   bool           `json:"undirected,omitempty"`
+	Nodes        int            `json:"nodes"`
+	Degree       int            `json:"degree"`
+	Latency      world.Latency  `json:"latency"`
+	Adoption     float64        `json:"adoption"`
+	Unreachable  float64        `json:"unreachable"`
+	SpyLinks     int            `json:"spy_links"`
+	Eta          int            `json:"eta"`
+	AssumedNodes int            `json:"assumed_nodes"`
+	TrickleS     float64        `json:"trickle_s"`
+	Txs          int            `json:"txs"`
+	Batch        int            `json:"batch"`
+	Seed         uint64         `json:"seed"`
+	Rate         float64        `json:"rate"`
+	Epochs       int            `json:"epochs"`
+	Churn        float64        `json:"churn"`
+	EpochGapS    float64        `json:"epoch_gap_s"`
+}
+
+// brief gives the setting in the words of the flags, for a terminal.
+func (s Setting) brief() []string {
+	text := fmt.Sprintf("%d nodes (%s), degree %d, %s latency, trickle %g s, adoption %g, unreachable %g, η = %d, "+
+		"%d transactions, seed %d",
+		s.Nodes, graph.Title(s.Graph), s.Degree, s.Latency, s.TrickleS, s.Adoption, s.Unreachable, s.Eta, s.Txs, s.Seed)
+	if s.Rate > 0 {
+		text += fmt.Sprintf(", %g transactions a second", s.Rate)
+	}
+	if s.Epochs > 0 {
+		text += fmt.Sprintf(", %d epochs, churn %g", s.Epochs, s.Churn)
+	}
+	return append([]string{text}, s.fileLines()...)
+}
+
+func (s Setting) fileLines() []string {
+	if s.File == nil {
+		return nil
+	}
+	lines := s.File.Lines()
+	direction := "The first node of each link dials the second."
+	if s.Undirected {
+		direction = "Who dials whom is drawn at random."
+	}
+	lines[0] = fmt.Sprintf("%s: %s. %s", graph.Title(s.Graph), lines[0], direction)
+	return lines
+}
+
+// prose gives the setting for a reader who does not know the flags.
+func (s Setting) prose() []string {
+	network := fmt.Sprintf("%d nodes each dial %d random others.", s.Nodes, s.Degree)
+	switch {
+	case s.File != nil:
+		network = fmt.Sprintf("The network is the graph above, whose nodes assume that each dials %d others.", s.Degree)
+	case world.Topology(s.Graph) == world.KGrowing:
+		network = fmt.Sprintf("%d nodes join one by one, and each dials %d earlier ones.", s.Nodes, s.Degree)
+	}
+	if s.Adoption < 1 {
+		network += fmt.Sprintf(" %s of the honest nodes run the protocol, and the rest run stock btcd.", percent(s.Adoption))
+	}
+	if s.Unreachable > 0 {
+		network += fmt.Sprintf(" %s of the nodes accept no inbound link.", percent(s.Unreachable))
+	}
+	if s.AssumedNodes != s.Nodes {
+		network += fmt.Sprintf(" Nodes believe that there are %d of them.", s.AssumedNodes)
+	}
+	network += fmt.Sprintf(" Links have %s, and btcd's flood waits up to %g s at each hop.", latencies[s.Latency], s.TrickleS)
+	if s.Rate > 0 {
+		network += fmt.Sprintf(" The network carries %g transactions a second, which share their announcements.", s.Rate)
+	}
+	run := fmt.Sprintf("Each protocol relays %d transactions from the same sources past the same spies, who are drawn "+
+		"anew after at most %d. The seed is %d, and η is %d.", s.Txs, s.Batch, s.Seed, s.Eta)
+	if s.Epochs > 0 {
+		run += fmt.Sprintf(" Wallets also pay once in each of %d epochs, the periods after which relays are drawn anew.", s.Epochs)
+	}
+	if s.Churn > 0 {
+		run += fmt.Sprintf(" In each epoch %s of the other nodes are replaced.", percent(s.Churn))
+	}
+	return append(s.fileLines(), network, run)
+}
+
+var latencies = map[world.Latency]string{
+	world.LogNormal: "log-normal latencies",
+	world.Regions:   "the latencies between world regions",
+}
