@@ -16,6 +16,9 @@ const (
 	tellingLevel = 4
 	maxTelling   = 24
 
+	// plenty is how many signals from further in make that last level not worth its cost.
+	plenty = 4
+
 	// maxFrontier bounds the work around hubs.
 	maxFrontier = 600
 
@@ -47,7 +50,7 @@ type centre struct {
 func (o *Observer) locateCentre() {
 	c, n, used := &o.centre, o.world.Nodes(), 0
 	var senders []graph.Node
-	for level := relay.Step(1); level <= tellingLevel; level++ {
+	for level := relay.Step(1); level < tellingLevel || level == tellingLevel && used < plenty; level++ {
 		for _, s := range o.ev.private {
 			if s.Kind != relay.End || s.Step != level || used == maxTelling || slices.Contains(senders, o.world.From(s.Arc)) {
 				continue
@@ -104,17 +107,18 @@ func (o *Observer) weighCentres(sender graph.Node, depth int) {
 	for ; depth > 0 && len(c.frontier) <= maxFrontier; depth-- {
 		c.reached = c.reached[:0]
 		for _, child := range c.frontier {
+			chance := c.chance[child]
 			for _, a := range o.near(child) {
 				if a.Tap {
-					continue
+					break
 				}
 				if c.next[a.To] == 0 {
 					c.reached = append(c.reached, a.To)
 				}
 				if a.Outbound {
-					c.next[a.To] += c.chance[child] * inboundBranches / float64(max(o.inbound[a.To], 1))
+					c.next[a.To] += chance * inboundBranches / float64(max(o.inbound[a.To], 1))
 				} else {
-					c.next[a.To] += c.chance[child] * (1 - inboundBranches) / float64(o.outbound[a.To])
+					c.next[a.To] += chance * (1 - inboundBranches) / float64(o.outbound[a.To])
 				}
 			}
 			c.chance[child] = 0

@@ -37,9 +37,11 @@ type tariff struct {
 	// inv and getdata are the bytes of one entry with its share of the header.
 	inv, getdata float64
 
-	private map[relay.Message]int
-	last    relay.Message
-	ofLast  int
+	// private caches the sizes of frames, under a hash of the message.
+	private [256]struct {
+		msg  relay.Message
+		size int
+	}
 }
 
 // setRate shares headers among the transactions that a busy link lists together.
@@ -51,7 +53,7 @@ func (s *Sim) setRate() {
 		share = func(mean float64) float64 { return 1 / (1 + mean) }
 	}
 	links := 0
-	for i := range s.world.Arcs {
+	for i := 0; i < len(s.world.Arcs) && perTick > 0; i++ {
 		if !s.world.Arcs[i].Tap {
 			links++
 		}
@@ -71,16 +73,16 @@ func shareOfTick(mean float64) float64 {
 
 // size returns the length of a private message's frame.
 func (t *tariff) size(m relay.Message) int {
-	if m.Tx = (relay.TxID{}); m == t.last && t.ofLast > 0 {
-		return t.ofLast
+	m.Tx = relay.TxID{}
+	slot := uint8(m.Step)<<3 | uint8(m.Kind)<<1
+	if m.Full {
+		slot |= 1
 	}
-	size, known := t.private[m]
-	if !known {
-		size = wire.MessageHeaderSize + len(etawire.RelayFrame(m, make([]byte, TxSize)).Payload)
-		t.private[m] = size
+	known := &t.private[slot]
+	if known.size == 0 || known.msg != m {
+		known.msg, known.size = m, wire.MessageHeaderSize+len(etawire.RelayFrame(m, make([]byte, TxSize)).Payload)
 	}
-	t.last, t.ofLast = m, size
-	return size
+	return known.size
 }
 
 func (t *tariff) total(b bill) (messages, bytes int) {

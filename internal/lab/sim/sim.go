@@ -106,9 +106,7 @@ type Sim struct {
 }
 
 // New returns a simulator for a protocol that has passed [Protocol.Validate].
-func New(cfg Config) *Sim {
-	return &Sim{cfg: cfg, tariff: tariff{private: map[relay.Message]int{}}}
-}
+func New(cfg Config) *Sim { return &Sim{cfg: cfg} }
 
 // Load starts a world with fresh engines. The same seed gives the same traces.
 func (s *Sim) Load(w *world.World, seed uint64) {

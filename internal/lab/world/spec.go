@@ -144,24 +144,14 @@ func (s Spec) Draw(rng *rand.Rand) (w *World, senders []graph.Node) {
 		g = g.Shuffled(rng)
 	}
 
-	links := make([]link, len(g.Edges), s.Links())
-	for i, e := range g.Edges {
-		links[i].Edge = e
-	}
-	taps := s.taps()
+	var taps []graph.Edge
+	each := s.taps()
 	for v, role := range roles {
-		for i := 0; i < taps && !role.Spy && !role.Unreachable; i++ {
-			spy := spies[(len(links)-len(g.Edges))%len(spies)]
-			links = append(links, link{Edge: graph.Edge{Dialer: spy, Listener: graph.Node(v)}, tap: true})
+		for i := 0; i < each && !role.Spy && !role.Unreachable; i++ {
+			taps = append(taps, graph.Edge{Dialer: spies[len(taps)%len(spies)], Listener: graph.Node(v)})
 		}
 	}
-	w = &World{
-		Roles: roles, BlackHole: s.Attack.Has(BlackHole),
-		joined: make([]int32, s.Nodes), latency: s.Latency.sampler(rng, s.Nodes), founding: links[:len(g.Edges)],
-	}
-	for i := range links {
-		links[i].micros = int32(w.latency(rng, links[i].Edge).Microseconds())
-	}
-	w.assemble(links)
+	w = &World{Roles: roles, BlackHole: s.Attack.Has(BlackHole), latency: s.Latency.sampler(rng, s.Nodes)}
+	w.assemble(g, taps, func(_ int, e graph.Edge, _, _ ArcID) int32 { return int32(w.latency(rng, e).Microseconds()) })
 	return w, senders
 }

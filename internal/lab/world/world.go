@@ -51,20 +51,10 @@ type World struct {
 	sizes     []int
 	honest    []int
 
-	// The rest is for churn. Link i has the ends 2i and 2i+1, and founding is the
-	// links of the first epoch without the taps.
-	links, founding []link
-	linkOf          []LinkID
-	arcOf           []ArcID
-	latency         sampler
-	epoch           int32
-	joined          []int32
-}
+	latency sampler
 
-type link struct {
-	graph.Edge
-	micros int32
-	tap    bool
+	// past is nil until there has been churn.
+	past *past
 }
 
 // Nodes returns the number of nodes.
@@ -88,29 +78,29 @@ func (w *World) Reach(v graph.Node) (all, honest int) {
 // Connected reports whether the flood can get from one node to the other.
 func (w *World) Connected(a, b graph.Node) bool { return w.component[a] == w.component[b] }
 
-// assemble lays out the links, of which the taps come last.
-func (w *World) assemble(links []link) {
-	w.links, w.first = links, make([]ArcID, w.Nodes()+1)
-	w.Arcs, w.linkOf, w.arcOf = make([]Arc, 2*len(links)), make([]LinkID, 2*len(links)), make([]ArcID, 2*len(links))
-	for _, l := range links {
-		w.first[l.Dialer+1]++
-		w.first[l.Listener+1]++
+// assemble lays out the links of g, then the taps, and numbers them in that order. It
+// tells place of each link's arcs, and asks it for the latency.
+func (w *World) assemble(g *graph.Graph, taps []graph.Edge, place func(link int, e graph.Edge, out, in ArcID) (micros int32)) {
+	w.first, w.Arcs = make([]ArcID, g.Nodes+1), make([]Arc, 2*(len(g.Edges)+len(taps)))
+	groups := [...][]graph.Edge{g.Edges, taps}
+	for _, edges := range groups {
+		for _, e := range edges {
+			w.first[e.Dialer+1]++
+			w.first[e.Listener+1]++
+		}
 	}
-	for v := range w.Nodes() {
+	for v := range g.Nodes {
 		w.first[v+1] += w.first[v]
 	}
-	g := graph.Graph{Nodes: w.Nodes(), Edges: make([]graph.Edge, 0, len(w.founding))}
 	next := append([]ArcID(nil), w.first...)
-	for i, l := range links {
-		out, in := next[l.Dialer], next[l.Listener]
-		next[l.Dialer]++
-		next[l.Listener]++
-		w.Arcs[out] = Arc{To: l.Listener, Back: in, Micros: l.micros, Outbound: true, Tap: l.tap}
-		w.Arcs[in] = Arc{To: l.Dialer, Back: out, Micros: l.micros, Tap: l.tap}
-		w.linkOf[out], w.linkOf[in] = LinkID(2*i), LinkID(2*i+1)
-		w.arcOf[2*i], w.arcOf[2*i+1] = out, in
-		if !l.tap {
-			g.Edges = append(g.Edges, l.Edge)
+	for group, edges := range groups {
+		for i, e := range edges {
+			out, in := next[e.Dialer], next[e.Listener]
+			micros := place(group*len(g.Edges)+i, e, out, in)
+			next[e.Dialer]++
+			next[e.Listener]++
+			w.Arcs[out] = Arc{To: e.Listener, Back: in, Micros: micros, Outbound: true, Tap: group == 1}
+			w.Arcs[in] = Arc{To: e.Dialer, Back: out, Micros: micros, Tap: group == 1}
 		}
 	}
 	w.component, w.sizes = g.Components()
