@@ -33,6 +33,11 @@ type floodState struct {
 
 	// early holds the arcs on which a node announced while it was private.
 	early []world.ArcID
+
+	// Most invs are overtaken by a sooner one. So a reply that is due beyond the
+	// horizon stays out of the queue, and its node is listed as distant.
+	horizon micros
+	distant []graph.Node
 }
 
 func (s *Sim) loadFlood() {
@@ -51,6 +56,7 @@ func (s *Sim) loadFlood() {
 
 func (s *Sim) resetFlood() {
 	s.flood.offset, s.flood.early = micros(s.rng.Int64N(int64(s.flood.trickle))), s.flood.early[:0]
+	s.flood.horizon, s.flood.distant = 0, s.flood.distant[:0]
 }
 
 // pace says when a node's invs leave.
@@ -183,6 +189,36 @@ func (s *Sim) offer(at micros, arc *world.Arc) {
 	if !arc.Tap {
 		n := &s.nodes[arc.To]
 		s.request[arc.To], n.reply = at, at+2*micros(arc.Micros)
-		s.queue.push(n.reply, event{kind: replyArrives, ref: int32(arc.To)})
+		switch f := &s.flood; {
+		case n.reply < f.horizon:
+			s.queue.push(n.reply, event{kind: replyArrives, ref: int32(arc.To)})
+		case !n.distant:
+			if len(f.distant) == 0 {
+				s.queue.push(max(f.horizon, s.now), event{kind: repliesNear})
+			}
+			n.distant, f.distant = true, append(f.distant, arc.To)
+		}
+	}
+}
+
+// moveHorizon queues the replies that have come near.
+func (s *Sim) moveHorizon() {
+	const stepsPerTrickle = 32
+	f, was := &s.flood, s.flood.horizon
+	f.horizon = s.now + f.trickle/stepsPerTrickle
+	distant := f.distant[:0]
+	for _, v := range f.distant {
+		switch n := &s.nodes[v]; {
+		case n.public || n.reply < was:
+		case n.reply < f.horizon:
+			s.queue.push(n.reply, event{kind: replyArrives, ref: int32(v)})
+		default:
+			distant = append(distant, v)
+			continue
+		}
+		s.nodes[v].distant = false
+	}
+	if f.distant = distant; len(distant) > 0 {
+		s.queue.push(f.horizon, event{kind: repliesNear})
 	}
 }

@@ -11,6 +11,7 @@ const (
 	txArrives                       // ref is a node that was handed the transaction
 	timerFires                      // ref is a node
 	timersNear                      // the first parked timer is due
+	repliesNear                     // the flood's horizon is reached
 	probeDue                        // the spies play a round of probes
 )
 

@@ -61,6 +61,9 @@ type node struct {
 	// early is set if it announced on some link while it was private.
 	early bool
 
+	// distant is set while the flood lists it as such.
+	distant bool
+
 	// engaged is set while its engine may hold the transaction.
 	engaged bool
 }
@@ -97,7 +100,8 @@ type Sim struct {
 	request []micros
 	nodes   []node
 
-	start, end           time.Duration
+	start                time.Duration
+	now                  micros
 	tx                   relay.TxID
 	trace                world.Trace
 	originKnown          bool
@@ -110,7 +114,7 @@ func New(cfg Config) *Sim { return &Sim{cfg: cfg} }
 
 // Load starts a world with fresh engines. The same seed gives the same traces.
 func (s *Sim) Load(w *world.World, seed uint64) {
-	s.world, s.seed, s.start, s.end, s.date = w, seed, 0, 0, time.Time{}
+	s.world, s.seed, s.start, s.now, s.date = w, seed, 0, 0, time.Time{}
 	s.rng = rand.New(rand.NewPCG(seed, math.MaxUint64))
 	s.engines, s.guards = resize(s.engines, w.Nodes()), resize(s.guards, w.Nodes())
 	s.request = resize(s.request, w.Nodes())
@@ -153,7 +157,7 @@ func (s *Sim) relay(source graph.Node, suspects []graph.Node, enough func([]worl
 		s.publish(0, source, atTick)
 	}
 	for e, ok := s.queue.pop(); ok; e, ok = s.queue.pop() {
-		s.end = s.clock(e.at())
+		s.now = e.at()
 		switch v := graph.Node(e.ref); e.kind {
 		case replyArrives:
 			if s.nodes[v].reply == e.at() {
@@ -161,6 +165,8 @@ func (s *Sim) relay(source graph.Node, suspects []graph.Node, enough func([]worl
 			}
 		case probeDue:
 			s.sendProbes(e.at())
+		case repliesNear:
+			s.moveHorizon()
 		case timersNear:
 			s.unparkTimers(e.at())
 		case txArrives:
@@ -192,7 +198,7 @@ func (s *Sim) reset(source graph.Node) {
 		s.request[v] = unheard
 	}
 	s.queue.rewind()
-	s.start = max(s.start+txSpacing, s.end)
+	s.start, s.now = max(s.start+txSpacing, s.clock(s.now)), 0
 	binary.LittleEndian.PutUint64(s.tx[:], mix(s.seed+uint64(s.start)))
 	s.sent, s.bill = s.sent[:0], bill{}
 	s.engaged, s.originKnown = s.engaged[:0], false
