@@ -72,5 +72,5 @@ func Example() {
 		}
 		slices.SortStableFunc(tasks, func(a, b task) int { return cmp.Compare(a.at, b.at) })
 	}
-	// Output: node 0 sent it, and node 11 is the first to flood
+	// Output: node 0 sent it, and node 38 is the first to flood
 }

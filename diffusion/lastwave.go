@@ -18,6 +18,9 @@ const lastWaveRim = 4
 
 // compact reports whether a link has version 2's messages.
 func (e *Engine) compact(id relay.PeerID) bool {
+	if e.peers.compact == len(e.peers.all) {
+		return true
+	}
 	peer, _ := e.peers.get(id)
 	return peer.Version >= 2
 }

@@ -101,14 +101,18 @@ type part struct {
 }
 
 func (e *Engine) newRun(tx relay.TxID) *run {
-	// One allocation holds the run and room for the usual number of peers.
-	block := &struct {
-		run
-		linkRoom   [6]link
-		branchRoom [4]relay.PeerID
-	}{run: run{tx: tx, due: never, giveUp: never}}
-	r := &block.run
-	r.links, r.branches = block.linkRoom[:0], block.branchRoom[:0]
+	r := e.runs.spare
+	if e.runs.spare = nil; r == nil {
+		// One allocation holds the run and room for the usual number of peers.
+		block := &struct {
+			run
+			linkRoom   [6]link
+			branchRoom [4]relay.PeerID
+		}{}
+		r = &block.run
+		r.links, r.branches = block.linkRoom[:], block.branchRoom[:]
+	}
+	*r = run{tx: tx, links: r.links[:0], due: never, giveUp: never, part: part{branches: r.branches[:0]}}
 	e.runs.add(r)
 	return r
 }

@@ -13,6 +13,9 @@ import (
 type runTable struct {
 	one  *run
 	rest map[relay.TxID]*run
+
+	// spare is a run that has ended, kept for its memory.
+	spare *run
 }
 
 func (t *runTable) get(tx relay.TxID) *run {
@@ -35,7 +38,7 @@ func (t *runTable) add(r *run) {
 
 func (t *runTable) remove(tx relay.TxID) {
 	if t.one != nil && t.one.tx == tx {
-		t.one = nil
+		t.one, t.spare = nil, t.one
 	} else {
 		delete(t.rest, tx)
 	}

@@ -48,8 +48,8 @@ func (e *Engine) chooseBranches(r *run, except maybePeer, inbound int) {
 func (e *Engine) addBranches(r *run, except maybePeer, inbound int) {
 	had := len(r.branches)
 	take := func(upTo int, eligible bool) {
-		r.branches = e.draw(r.branches, had+upTo-len(r.branches), func(p relay.Peer) bool {
-			return e.eligible(p) == eligible && p.Capable && !except.is(p.ID) && !r.parent.is(p.ID) &&
+		r.branches = e.draw(r.branches, had+upTo-len(r.branches), e.places(eligible), func(p relay.Peer) bool {
+			return p.Capable && !except.is(p.ID) && !r.parent.is(p.ID) &&
 				!slices.Contains(r.branches, p.ID) && e.wants(p.ID, r)
 		})
 	}

@@ -60,7 +60,6 @@ type pace struct {
 // at stretches the minimum at a node with few links, which hears the flood late.
 // More links than usual do not shorten it, since anyone can open them.
 func (t Timeout) at(trickle time.Duration, peers []relay.Peer) pace {
-	const usualLinks = 16
 	latency, stretch := meanLatency(peers), math.Sqrt(usualLinks/float64(min(max(len(peers), 1), usualLinks)))
 	return pace{latency, t.Min.on(time.Duration(float64(trickle)*stretch), latency), t.Mean.on(trickle, latency)}
 }
@@ -104,7 +103,7 @@ func meanLatency(peers []relay.Peer) time.Duration {
 
 // sampleLatency returns the latency of one of the node's links.
 func (e *Engine) sampleLatency() time.Duration {
-	drawn := e.drawOne(func(p relay.Peer) bool { return e.eligible(p) && p.Latency > 0 })
+	drawn := e.drawOne(func(p relay.Peer) bool { return p.Latency > 0 })
 	if !drawn.ok {
 		return assumedLatency
 	}

@@ -86,7 +86,7 @@ func (e *Engine) stepToken(r *run) {
 		return
 	}
 	if pass {
-		if next := e.drawOne(func(p relay.Peer) bool { return e.eligible(p) && slices.Contains(r.branches, p.ID) }); next.ok {
+		if next := e.drawOne(func(p relay.Peer) bool { return slices.Contains(r.branches, p.ID) }); next.ok {
 			e.passToken(r, next.id)
 			return
 		}

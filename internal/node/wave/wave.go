@@ -18,11 +18,11 @@ type Tree struct {
 	Size float64
 }
 
-// Sized returns a tree of so many times the network's nodes. It takes off the mean
-// length of a path that goes on with probability handOn, since in a small network
-// that path is much of the cost.
+// Sized returns a tree of so many times the network's nodes. It counts off twice the
+// mean length of a path that goes on with probability handOn. In a small network
+// that path is much of the cost, and the flood needs little help.
 func Sized(eta int, times float64, nodes int, handOn float64) Tree {
-	return Tree{eta, times * (float64(nodes) - 1/(1-handOn))}
+	return Tree{eta, times * (float64(nodes) - 2/(1-handOn))}
 }
 
 // upTo returns the number of nodes from level 1 to a level, and in the next.
