@@ -57,22 +57,24 @@ func (g *game) shareReturned() (found bool, err error) {
 	return found, nil
 }
 
-// outwaitLocks mines until no time lock holds a transaction of the control's mempool.
-// btcd keeps one there that the loss of a block has locked again. The subject hides
-// it meanwhile if it is still private, since btcd would not accept it now.
+// outwaitLocks mines while the control's mempool keeps a transaction that the loss of
+// a block has locked again, or has cost its priority. The subject hides it meanwhile if
+// it is still private, since btcd would not accept it now.
 func (g *game) outwaitLocks() error {
 	for {
 		if err := g.refresh(); err != nil {
 			return err
 		}
-		i := slices.IndexFunc(g.ledger, func(e *entry) bool { return e.status == held && g.ledger.locked(e, g.nextHeight()) })
+		i := slices.IndexFunc(g.ledger, func(e *entry) bool {
+			return e.status == held && (g.ledger.locked(e, g.nextHeight()) || e.fee == underpaid && g.control.Height() < e.acceptedAt)
+		})
 		if i < 0 {
 			return nil
 		}
 		family := g.ledger.ancestry(g.ledger[i])
-		g.tally("allowed: a lock holds again")
-		g.tell("%s is locked again", g.ledger[i].name)
-		if err := g.mine(g.ledger.minable(family, g.nextHeight())); err != nil {
+		g.tally("allowed: a lost block makes a payment premature")
+		g.tell("%s is premature again", g.ledger[i].name)
+		if err := g.mine(g.ledger.minable(family[:len(family)-1], g.nextHeight())); err != nil {
 			return err
 		}
 	}

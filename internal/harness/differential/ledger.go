@@ -37,6 +37,9 @@ type entry struct {
 	// agreed is the status when the two sides last agreed.
 	agreed status
 
+	// acceptedAt is the chain's height when the wallet last submitted it with success.
+	acceptedAt int
+
 	// rebroadcast is set while stock btcd would announce it again.
 	rebroadcast bool
 }

@@ -84,6 +84,15 @@ func TestDelaysRecordsAndDrops(t *testing.T) {
 	require.Empty(t, recorder.Events())
 }
 
+func TestAChildIsPrivate(t *testing.T) {
+	tx := &wire.MsgTx{TxIn: []*wire.TxIn{{Witness: wire.TxWitness{{1}}}}}
+	var raw bytes.Buffer
+	require.NoError(t, tx.Serialize(&raw))
+	private, txids := Parse(etawire.ChildFrame(raw.Bytes()))
+	require.Equal(t, relay.Message{Kind: relay.Spread, Tx: relay.TxID(tx.WitnessHash()), Full: true}, private)
+	require.Equal(t, []chainhash.Hash{tx.TxHash()}, txids)
+}
+
 func TestPassesOtherBytesUnread(t *testing.T) {
 	recorder := NewRecorder(true)
 	_, dialer, listener := connect(t, Config{Recorder: recorder, Drop: func(Event) bool { return true }})

@@ -30,7 +30,8 @@ type Event struct {
 	// Size counts the bytes on the wire, header included.
 	Size int
 
-	// Private is set for a spread, token or end. Otherwise its Kind is zero.
+	// Private is set for a spread, token or end, and for a child as if that were a
+	// full spread. Otherwise its Kind is zero.
 	Private relay.Message
 
 	// Txids lists the transactions that an inv, getdata, notfound, tx or full
@@ -41,7 +42,7 @@ type Event struct {
 	Dropped bool
 }
 
-// IsPrivate reports whether the message is a spread, token or end.
+// IsPrivate reports whether the message is a spread, token, end or child.
 func (e Event) IsPrivate() bool { return e.Private.Kind != 0 }
 
 // describe fills in what a whole v1 message says. One that does not parse keeps
@@ -64,6 +65,9 @@ func Parse(msg wire.Message) (private relay.Message, txids []chainhash.Hash) {
 	switch m := msg.(type) {
 	case *etawire.Frame:
 		private, tx, _ := m.Relay()
+		if child, err := m.Child(); err == nil {
+			private, tx = relay.Message{Kind: relay.Spread, Tx: relay.TxID(child.WitnessHash()), Full: true}, child
+		}
 		if tx != nil {
 			txids = append(txids, tx.TxHash())
 		}
