@@ -19,8 +19,8 @@ const (
 	maxParked, maxParkedBytes = 50, 512 << 10
 	maxLaterMessages          = 32
 
-	// An arrival waits for a trickle, but at least this long.
-	minParkingTime = 2 * time.Second
+	// An arrival waits for a trickle, within these bounds.
+	minParkingTime, maxParkingTime = 2 * time.Second, 10 * time.Second
 )
 
 // wait is a parked arrival's state.
@@ -46,7 +46,7 @@ func (peer *Peer) park(a *arrival, result *mempool.MempoolAcceptResult) bool {
 		if len(k.arrivals) == maxParked || k.bytes+size > maxParkedBytes {
 			return false
 		}
-		a.until = time.Now().Add(max(peer.plugin.node.Trickle, minParkingTime))
+		a.until = time.Now().Add(min(max(peer.plugin.node.Trickle, minParkingTime), maxParkingTime))
 		k.arrivals, k.bytes = append(k.arrivals, a), k.bytes+size
 	}
 	if result != nil {

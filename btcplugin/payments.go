@@ -110,7 +110,7 @@ func (p *Plugin) carryOut(actions []own.Action) {
 		case own.Withdraw:
 			p.withdraw(o)
 		case own.FallBack:
-			log.Warnf("No private way has worked: flooding an own transaction, which gives it no privacy. " +
+			log.Warnf("No capable peer has carried an own transaction: flooding it, which gives it no privacy. " +
 				"Use --etafallback=hold to wait instead")
 			p.counters.Fallbacks++
 			p.floodOwn(o)

@@ -8,7 +8,6 @@ import (
 
 	"github.com/btcsuite/btcd/blockchain"
 	"github.com/btcsuite/btcd/mempool"
-	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/etarelay/etarelay/btcplugin/internal/view"
 	"github.com/etarelay/etarelay/relay"
@@ -91,13 +90,11 @@ func neverValid(err error) bool {
 	}, consensus.ErrorCode)
 }
 
-// mayPass reports whether one more block or flood may lift a refusal. btcd files
-// time locks under non-standard.
+// mayPass reports whether one more block or flood may lift a refusal. Time locks
+// have no code of their own.
 func mayPass(err error) bool {
 	if consensus, ok := consensusError(err); ok {
 		return consensus.ErrorCode == blockchain.ErrImmatureSpend
 	}
-	var rule mempool.RuleError
-	var policy mempool.TxRuleError
-	return view.IsOrphan(err) || errors.As(err, &rule) && errors.As(rule.Err, &policy) && policy.RejectCode == wire.RejectNonstandard
+	return view.IsOrphan(err) || strings.Contains(err.Error(), "not finalized") || strings.Contains(err.Error(), "sequence locks")
 }

@@ -23,7 +23,7 @@ const (
 
 // The waits that the machine finds.
 const (
-	NoPeer    Wait = "no peer that accepts it"
+	NoPeer    Wait = "no capable peer that accepts it, nor any other"
 	NoCapable Wait = "no capable peer that accepts it"
 	Parent    Wait = "a parent is not yet public"
 	Settling  Wait = "a parent's flood is still under way"
@@ -121,8 +121,6 @@ func (p *Payment) Status() (etajson.State, string) {
 		return etajson.Waiting, string(Refusal) + ": " + p.text
 	case p.stage == Public || p.stage == Flooded:
 		return etajson.Public, p.text
-	case p.verdict == InMempool:
-		return etajson.Public, "the network may have lost it, so it is being sent again"
 	case p.stage == Queued || p.stage == Launched || p.sends == 0:
 		return etajson.Waiting, string(p.Delay())
 	}

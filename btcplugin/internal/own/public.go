@@ -105,15 +105,15 @@ func (m *Machine) age(p *Payment) {
 // an outage all of them do.
 func (m *Machine) watchAudience(p *Payment) {
 	oldest, newest := m.cfg.Links()
-	switch flooding, patience := m.now.Sub(p.since), relay.Patience(m.cfg.Trickle); {
-	case flooding < patience:
-		if newest.After(p.since) && newest.After(p.told) {
-			p.told = m.now
-			m.emit(Publish, p)
+	switch began, patience := p.began, relay.Patience(m.cfg.Trickle); {
+	case oldest.IsZero() || oldest.After(p.since):
+		if m.move(p, retry); m.now.Sub(began) < 2*patience {
+			p.began = began
 		}
-	case oldest.IsZero() || oldest.Sub(p.since) > patience:
-		m.move(p, retry)
-	case flooding >= AudienceTime:
+	case m.now.Sub(p.since) >= AudienceTime:
 		m.move(p, trust)
+	case m.now.Sub(p.since) < patience && newest.After(p.since) && newest.After(p.told):
+		p.told = m.now
+		m.emit(Publish, p)
 	}
 }
