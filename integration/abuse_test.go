@@ -40,7 +40,7 @@ func TestBadTransactionsAreNotPassedOn(t *testing.T) {
 	sender, next := s.inbound(node, capable), s.outbound(node, capable)
 	held := s.spend(private, wallet.Payment{})
 	s.ok(s.Mine(s.ctx, s.spend(spent, wallet.Payment{})))
-	s.send(sender, s.spend(public, wallet.Payment{}), spread(held))
+	s.send(sender, append(start(held), s.spend(public, wallet.Payment{}))...)
 
 	bad := map[string]*wire.MsgTx{
 		"a wrong signature":           forged(s.payment()),
@@ -57,6 +57,8 @@ func TestBadTransactionsAreNotPassedOn(t *testing.T) {
 	for _, tx := range bad {
 		s.send(sender, append(start(tx), brief(relay.End, tx, 0))...)
 	}
+	// Those that lack a parent wait for it first.
+	s.ok(node.AwaitRelayInfo(s.ctx, "every rejection", func(info regtest.RelayInfo) bool { return int(info.Counters["rejected"]) >= len(bad) }))
 	sent := s.passedOn(sender, next)
 	for name, tx := range bad {
 		require.Empty(t, commandsAbout(tx, sent), name)
@@ -148,7 +150,7 @@ func TestRepeatsAndReplacementsAreBounded(t *testing.T) {
 	var rivals []*wire.MsgTx
 	for i := range int64(50) {
 		rivals = append(rivals, s.spend(coin, wallet.Payment{Fee: 1000 * (i + 1), Replaceable: true}))
-		s.send(sender, spread(rivals[i]), brief(relay.Spread, rivals[i], 0))
+		s.send(sender, start(rivals[i])...)
 	}
 
 	sent := s.passedOn(sender, next)
@@ -161,12 +163,12 @@ func TestRepeatsAndReplacementsAreBounded(t *testing.T) {
 	require.Len(t, passed, 1+maxReplacements)
 }
 
-// offer sends new payments as spreads until they amount to so many bytes.
+// offer sends new payments as hidden starts until they amount to so many bytes.
 func (s scene) offer(peer *mock.Peer, bytes int) {
 	s.t.Helper()
 	for bytes > 0 {
 		tx := s.spend(s.coin(), bulky)
-		s.ok(peer.Send(spread(tx)))
+		s.ok(peer.Send(start(tx)...))
 		bytes -= tx.SerializeSize()
 	}
 	s.send(peer)
@@ -180,7 +182,7 @@ func TestPoolKeepsItsLimitsAndOwnTransactions(t *testing.T) {
 
 	var many []wire.Message
 	for range shareEntries + 100 {
-		many = append(many, spread(s.payment()))
+		many = append(many, start(s.payment())...)
 	}
 	s.send(s.inbound(node, capable), many...)
 	before := s.info(node)

@@ -69,7 +69,7 @@ func checkDemo(t *testing.T, cmd *exec.Cmd) {
 	require.Len(t, report.Txid, 64)
 	require.Equal(t, []int{12, 12}, []int{report.Nodes, report.Reached})
 	require.True(t, report.Confirmed)
-	require.Greater(t, report.PrivateMessages, 2*len(report.HiddenStart))
+	require.Greater(t, report.PrivateMessages, len(report.HiddenStart))
 	require.NotEmpty(t, report.HiddenStart)
 	require.Equal(t, report.Source, report.HiddenStart[0].From)
 	require.NotEmpty(t, report.FloodOrigins)

@@ -114,7 +114,8 @@ func TestConflictingBlock(t *testing.T) {
 	node, coins := s.Nodes[0], []wallet.Coin{s.coin(), s.coin()}
 	own, relayed := s.spend(coins[0], wallet.Payment{}), s.spend(coins[1], wallet.Payment{})
 	child := s.childOf(own)
-	s.send(s.outbound(node, capable), spread(relayed))
+	s.outbound(node, capable)
+	s.send(s.inbound(node, capable), start(relayed)...)
 	s.submit(node, own, child)
 	require.Equal(t, 3, s.info(node).PoolSize)
 
@@ -179,7 +180,7 @@ func TestPaymentWaitsForTheChainThatItWasMadeFor(t *testing.T) {
 	require.EqualValues(t, etawire.CmdSpread, s.hear(firstHop, tx).Command())
 }
 
-func TestSourceThatIsCatchingUpWaits(t *testing.T) {
+func TestSourceThatIsCatchingUpPays(t *testing.T) {
 	s := newScene(t, regtest.Config{Simnet: true, Record: true, Nodes: nodesOf(2, regtest.NodeConfig{})})
 	node, tx := s.Nodes[0], s.payment()
 	s.ok(node.Stop(s.ctx))
@@ -190,11 +191,9 @@ func TestSourceThatIsCatchingUpWaits(t *testing.T) {
 		return slices.ContainsFunc(s.Recorder.Events(), func(e link.Event) bool { return e.Dropped }), nil
 	}))
 	s.submit(node, tx)
-	require.Zero(t, s.awaitState(node, tx, "waiting", "not synced").Attempts)
-
-	s.ok(s.Mine(s.ctx))
 	s.ok(s.AwaitMempools(s.ctx, tx))
 	s.requireLeftPrivately(tx)
+	require.Zero(t, s.info(node).Counters["fallbacks"], "it hears the flood although a block is missing")
 }
 
 func TestRelayFreezes(t *testing.T) {

@@ -34,6 +34,7 @@ func TestHolderAnswersLikeNonHolder(t *testing.T) {
 	}})
 	blank, source, relayer, stranded, flooder := s.Nodes[0], s.Nodes[1], s.Nodes[2], s.Nodes[3], s.Nodes[4]
 	holders := map[string]*regtest.Node{"source": source, "relay": relayer, "stranded source": stranded}
+	s.outbound(relayer, capable)
 	firstHop, predecessor := s.outbound(source, capable), s.inbound(relayer, capable)
 
 	type script []wire.Message
@@ -79,7 +80,7 @@ func TestHolderAnswersLikeNonHolder(t *testing.T) {
 		s.submit(source, tx)
 		s.submit(stranded, tx)
 		s.submit(flooder, tx)
-		s.send(predecessor, spread(tx))
+		s.send(predecessor, start(tx)...)
 		s.hear(firstHop, tx)
 
 		questions := probe.ask(tx, coin)

@@ -73,7 +73,7 @@ func requireWireRules(t *testing.T, events []link.Event) {
 
 func TestProtocolsOverV1(t *testing.T) {
 	kindsSent := map[string][]relay.Kind{
-		"eta":         {relay.Spread, relay.Token, relay.End},
+		"eta":         {relay.Token, relay.End},
 		"eta-paper":   {relay.Spread, relay.Token},
 		"dandelion++": {relay.Spread},
 	}
@@ -93,7 +93,7 @@ func TestProtocolsOverV1(t *testing.T) {
 			for source, tx := range txs {
 				events := eventsOf(network, tx)
 				first := events[0]
-				require.True(t, first.Private.Full, "a payment leaves its source as a full spread, not as %s", first.Command)
+				require.True(t, first.Private.Full, "a payment leaves its source in a private message, not as %s", first.Command)
 				require.Equal(t, source, first.From)
 				require.True(t, first.Outbound || protocol == "eta-paper", "the first hop is an outbound link")
 				requireWireRules(t, events)
@@ -129,7 +129,7 @@ func TestProfilesOverBIP324(t *testing.T) {
 					total[name] += count
 				}
 			}
-			require.Positive(t, total["spreads_received"])
+			require.Equal(t, profile == "eta-paper", total["spreads_received"] > 0)
 			require.Positive(t, total["tokens_received"])
 			require.Equal(t, profile == "eta", total["ends_received"] > 0)
 			require.Zero(t, total["abuses"]+total["rejected"]+total["fallbacks"], total)
@@ -150,9 +150,8 @@ func TestMixedTransports(t *testing.T) {
 func TestPatchedAndStockNodes(t *testing.T) {
 	eta, flood, unpatched := regtest.NodeConfig{}, regtest.NodeConfig{TxRelay: "flood"}, regtest.NodeConfig{Unpatched: true}
 	nodes := []regtest.NodeConfig{eta, eta, eta, unpatched, eta, eta, flood, unpatched}
-	// In the ring node 5 dials only stock nodes, and would wait for a capable one.
-	edges := append(ringOf(len(nodes)), regtest.Edge{Dialer: 5, Listener: 0, Delay: linkDelay})
-	ctx, network := startNetwork(t, regtest.Config{Nodes: nodes, Record: true}, edges...)
+	// In the ring node 0 dials only patched nodes, and node 5 only stock ones.
+	ctx, network := startNetwork(t, regtest.Config{Nodes: nodes, Record: true}, ringOf(len(nodes))...)
 	txs := payFromEach(ctx, t, network)
 
 	isStock := func(id int) bool { return nodes[id].Unpatched || nodes[id].TxRelay == "flood" }
@@ -168,7 +167,13 @@ func TestPatchedAndStockNodes(t *testing.T) {
 	require.Positive(t, private)
 	for source, tx := range txs {
 		first := eventsOf(network, tx)[0]
-		require.Equal(t, isStock(source), first.Command == wire.CmdInv, "node %d began with %s", source, first.Command)
+		require.Equal(t, isStock(source) || isStock(first.To), first.Command == wire.CmdInv, "node %d began with %s", source, first.Command)
+		if !isStock(source) {
+			info, err := network.Nodes[source].RelayInfo(ctx)
+			require.NoError(t, err)
+			require.True(t, first.Outbound)
+			require.Zero(t, info.Counters["fallbacks"], "node %d flooded its own payment", source)
+		}
 	}
 	for _, node := range network.Nodes {
 		peers, err := node.Peers(ctx)

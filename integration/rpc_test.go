@@ -97,8 +97,8 @@ func TestWalletCallsMatchStockBtcd(t *testing.T) {
 	}
 	require.False(t, s.isPublic(patched, parent))
 
-	free := s.spend(s.coin(), wallet.Payment{Fee: wallet.NoFee})
-	require.Contains(t, s.reply(patched.Admin(), sending(free)), "-26: TX rejected")
+	free := sending(s.spend(s.coin(), wallet.Payment{Fee: wallet.NoFee}))
+	require.Equal(t, s.reply(stock.Admin(), free), s.reply(patched.Admin(), free))
 }
 
 func TestListAndAbort(t *testing.T) {

@@ -62,7 +62,7 @@ func TestSourceIsSilentAfterAReorganisation(t *testing.T) {
 	require.Equal(t, 1, s.awaitState(node, tx, "confirmed", "").Attempts)
 }
 
-func TestPassedOverPaymentIsSentAgainPrivately(t *testing.T) {
+func TestPassedOverPaymentIsSentAgainPrivatelyFirst(t *testing.T) {
 	s := newScene(t, regtest.Config{Nodes: nodesOf(2, regtest.NodeConfig{})})
 	node, tx := s.Nodes[0], s.payment()
 	conns := s.connect(regtest.Edge{Dialer: 0, Listener: 1})
@@ -82,8 +82,10 @@ func TestPassedOverPaymentIsSentAgainPrivately(t *testing.T) {
 	}))
 	require.GreaterOrEqual(t, blocks, 3)
 	require.EqualValues(t, etawire.CmdSpread, s.hear(firstHop, tx).Command())
-	s.flush(node, listener)
 	require.Empty(t, commandsAbout(tx, listener.Received()))
+
+	// The relay stays silent, and the listener may be the miner that lost it.
+	require.Equal(t, wire.CmdInv, s.hear(listener, tx).Command())
 }
 
 func TestDefaultLogNamesNoOwnTransaction(t *testing.T) {
@@ -154,7 +156,7 @@ func TestMinersAndSubscribersHearOnlyOfPublication(t *testing.T) {
 	peer, nextAccepted := s.inbound(node, capable), s.subscribe(node)
 	own, relayed, markers := s.payment(), s.payment(), []*wire.MsgTx{s.payment(), s.payment()}
 	s.submit(node, own)
-	s.send(peer, spread(relayed), markers[0])
+	s.send(peer, append(start(relayed), markers[0])...)
 	require.Equal(t, markers[0].TxID(), nextAccepted())
 
 	template, err := regtest.Call[btcjson.GetBlockTemplateResult](s.ctx, node.Admin(), "getblocktemplate")
@@ -162,10 +164,10 @@ func TestMinersAndSubscribersHearOnlyOfPublication(t *testing.T) {
 	require.Len(t, template.Transactions, 1)
 	require.Equal(t, markers[0].TxID(), template.Transactions[0].TxID)
 
-	// The flood brings one, and the node itself publishes the other, as a leaf.
+	// The flood brings one, and the node itself publishes the other.
 	s.send(peer, own, own)
 	require.Equal(t, own.TxID(), nextAccepted())
-	s.send(peer, brief(relay.End, relayed, 0))
+	s.send(peer, brief(relay.End, relayed, 0), brief(relay.End, relayed, 0))
 	require.Equal(t, relayed.TxID(), nextAccepted())
 	s.send(peer, relayed, markers[1])
 	require.Equal(t, markers[1].TxID(), nextAccepted(), "no transaction is reported twice")
