@@ -51,8 +51,7 @@ func (p *Plugin) view(a audience) *view.View {
 
 // unpublished returns an audience's payments that the mempool lacks, in order.
 func (p *Plugin) unpublished(a audience) (descs []*mempool.TxDesc) {
-	// A new chain with no peer is another chain, even if its blocks are the same.
-	forgetful := a.forgetful || p.node.NewChain && len(p.peers) == 0
+	forgetful := a.forgetful || p.apart
 	for _, o := range p.own.InOrder() {
 		if (o.Limited || !a.limited) && !(forgetful && o.Resumed()) && !p.node.isPublic(o.Tx.Hash()) {
 			descs = append(descs, o.Desc())

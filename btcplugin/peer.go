@@ -64,7 +64,10 @@ func (p *Plugin) Connect(link Link) *Peer {
 	go peer.outbox.drain(link)
 	p.locked(func() {
 		p.peers[peer.info.ID] = peer
-		p.changes++
+		if p.apart {
+			p.apart = false
+			p.changes++
+		}
 		p.guards.join(peer)
 		if peer.offered {
 			peer.send(parcel{msg: etawire.HelloFrame(etawire.Hello{Version: etawire.Version2, Family: p.opts.family()})})
@@ -88,7 +91,6 @@ func (peer *Peer) Close() {
 	p := peer.plugin
 	p.locked(func() {
 		delete(p.peers, peer.info.ID)
-		p.changes++
 		p.apply(p.engine.PeerDown(p.now(), peer.info.ID), trail.Anyone)
 	})
 	peer.outbox.close()

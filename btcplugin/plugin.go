@@ -74,6 +74,10 @@ type Plugin struct {
 	changes, judged uint64
 	views           map[audience]builtView
 
+	// apart is set while a new chain has met no peer. It is then another chain than
+	// the journal's, even if its blocks are the same.
+	apart bool
+
 	// problems are the files that could not be used at the start.
 	problems []string
 }
@@ -95,6 +99,7 @@ func New(opts Options, node Node) (*Plugin, error) {
 		opts: opts, node: node, started: time.Now(), quit: make(chan struct{}), rand: rand.New(rand.NewChaCha8(seed)),
 		peers: map[relay.PeerID]*Peer{}, pool: pool.New(), views: map[audience]builtView{}, heavy: make(chan struct{}, 1),
 	}
+	p.apart = node.NewChain
 	p.disk.work, p.publisher.work = &p.work, &p.work
 	p.trails, p.own = trail.New(p.canFollow), own.New(p.ownConfig())
 	if err := p.updateNetwork(); err != nil {
