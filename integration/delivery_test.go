@@ -146,7 +146,9 @@ func TestNoCapablePeer(t *testing.T) {
 	require.Empty(t, eventsOf(s.Network, held))
 	s.connect(regtest.Edge{Dialer: 0, Listener: 1})
 	s.ok(s.AwaitMempools(s.ctx, held))
-	require.NotEqual(t, wire.CmdInv, eventsOf(s.Network, held)[0].Command)
+	counters := s.info(holder).Counters
+	require.Positive(t, counters["tokens_sent"]+counters["handed_over"], "it went to one relay")
+	require.Zero(t, counters["fallbacks"])
 }
 
 func TestUnsyncedRelay(t *testing.T) {

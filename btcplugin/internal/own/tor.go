@@ -3,9 +3,10 @@ package own
 import "time"
 
 // The pace of rounds over Tor. The gap is random, so that the rounds of two
-// payments are not seen to belong together.
+// payments are not seen to belong together, and outlasts the 15 s in which a silent
+// proxy is found out.
 const (
-	minRoundGap, maxRoundGap = 10 * time.Second, 45 * time.Second
+	minRoundGap, maxRoundGap = 20 * time.Second, 45 * time.Second
 
 	// A payment rests for torRest after this many rounds in which Tor worked.
 	maxRounds = 20
