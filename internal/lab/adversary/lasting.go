@@ -2,6 +2,7 @@ package adversary
 
 import (
 	"math"
+	"slices"
 
 	"github.com/etarelay/etarelay/internal/lab/graph"
 )
@@ -45,7 +46,42 @@ func lastingScores(c *Chronicle, g gait, payments []Verdict) []float64 {
 			scores[v] = g.atSource*ends[v] + (1-g.atSource)*scores[v]
 		}
 	}
+	// A node that fires again in a later spell is no further news.
+	fired := map[graph.Node]bool{}
+	for s := range spells {
+		if e := spells[s].ending; e.Caught > 0.5 && e.Silence > 0 && len(e.Origins) > 0 {
+			if first := slices.MinFunc(e.Origins, likeliestFirst).Node; !fired[first] {
+				fired[first] = true
+				l.weighTimeOut(s, scores)
+			}
+		}
+	}
 	return scores
+}
+
+// weighTimeOut takes in which node ended the silence after a spy swallowed a spell's
+// payments. That node is on the path, so it is the source or lies downstream of it.
+func (l *lasting) weighTimeOut(s int, scores []float64) {
+	// These say how much likelier the spell is if the node that fired is the source,
+	// or one or two hops from it, than it would be anyway.
+	byHops := [...]float64{0.35, 0.4, 0.8}
+	const anyway = 0.003
+	near, next, weights := make([]float64, len(scores)), make([]float64, len(scores)), make([]float64, len(scores))
+	Ending{Origins: l.spells[s].ending.Origins}.spread(near)
+	to, odds, _ := l.linksOf(s)
+	for _, factor := range byHops {
+		clear(next)
+		for v := range near {
+			weights[v] += factor * near[v]
+			for slot := l.first[v]; slot < l.first[v+1]; slot++ {
+				next[v] += odds[slot] * near[to[slot]]
+			}
+		}
+		near, next = next, near
+	}
+	for v := range scores {
+		scores[v] *= anyway + weights[v]
+	}
 }
 
 type lasting struct {
@@ -66,9 +102,9 @@ func (l *lasting) doubt(s int) int {
 	return blur
 }
 
-// linksOf returns each slot's listener as a spell begins, and the first epoch in
-// which that one is gone.
-func (l *lasting) linksOf(s int) (to []graph.Node, gone []int) {
+// linksOf returns each slot's listener as a spell begins, its chance of being the
+// next hop, and the first epoch in which it is gone.
+func (l *lasting) linksOf(s int) (to []graph.Node, odds []float64, gone []int) {
 	epoch := min(l.spells[s].from+l.doubt(s-1), l.spells[s].until-1)
 	to = l.listenersAt(epoch)
 	gone = make([]int, len(to))
@@ -80,13 +116,13 @@ func (l *lasting) linksOf(s int) (to []graph.Node, gone []int) {
 			gone[ch.slot] = later
 		}
 	}
-	return to, gone
+	return to, l.oddsAt(epoch), gone
 }
 
 // explainFrom fills in onward[s], given the same for all later spells.
 func (l *lasting) explainFrom(s int) {
 	n, ending := len(l.roles), l.spells[s].ending
-	to, gone := l.linksOf(s)
+	to, odds, gone := l.linksOf(s)
 	l.onward[s] = make([][]float64, len(l.spells))
 
 	// lost[m][v] is the likelihood of spells s to m, and of v then losing its next hop.
@@ -119,15 +155,14 @@ func (l *lasting) explainFrom(s int) {
 					if graph.Node(v) == ending.Sender && to[slot] == ending.Spy {
 						likelihood = ending.Caught
 					}
-					if gone[slot] < earliest {
+					if likelihood *= odds[slot]; gone[slot] < earliest {
 						likelihood *= unexplained
 					} else if gone[slot] <= latest {
 						left += likelihood / float64(1+latest-earliest)
 					}
 					held += likelihood
 				}
-				even := 1 / float64(max(l.first[v+1]-l.first[v], 1))
-				onward[v], lost[t][v] = even*held+moved[v], even*(left+unexplained*held)
+				onward[v], lost[t][v] = held+moved[v], left+unexplained*held
 				stop := l.stop(role.Capable)
 				reach[v] = stop*ends[v] + (1-stop)*onward[v]
 			}

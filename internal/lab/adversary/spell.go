@@ -1,6 +1,7 @@
 package adversary
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -16,20 +17,26 @@ type spell struct {
 // place is an origin, or with a spy the link on which a path was caught.
 type place struct{ node, spy graph.Node }
 
+// impossible keeps one mistake from ruling a place out.
+const impossible = 1e-9
+
 // likelihood is that of an ending if the path ended at a place.
 func (e *Ending) likelihood(p place) float64 {
-	const unlistedOrigin, impossible = 1e-3, 1e-9
-	if p.spy != Nobody {
-		if p == (place{e.Sender, e.Spy}) {
-			return e.Caught + impossible
-		}
-		return impossible
+	switch {
+	case p.spy == Nobody:
+		return (1-e.Caught)*e.chanceOf(p.node) + impossible
+	case p == place{e.Sender, e.Spy}:
+		return e.Caught + impossible
 	}
-	chance := unlistedOrigin
-	if i := slices.IndexFunc(e.Origins, func(s Suspect) bool { return s.Node == p.node }); i >= 0 {
-		chance += e.Origins[i].P
+	return impossible
+}
+
+func (e *Ending) chanceOf(origin graph.Node) float64 {
+	const unlisted = 1e-3
+	if i := slices.IndexFunc(e.Origins, func(s Suspect) bool { return s.Node == origin }); i >= 0 {
+		return unlisted + e.Origins[i].P
 	}
-	return (1-e.Caught)*chance + impossible
+	return unlisted
 }
 
 // splitSpells finds the likeliest division into spells, by Viterbi's algorithm. It
@@ -81,36 +88,33 @@ func splitSpells(payments []Verdict, limit int) []spell {
 // pool makes one ending of several that are taken to be the same. The same spies
 // make the same mistakes each time, so n of them count only as √n.
 func pool(payments []Verdict) Ending {
-	weight := 1 / math.Sqrt(float64(len(payments)))
-	score := func(p place) (sum float64) {
+	product := func(factor func(*Ending) float64) float64 {
+		sum := 0.0
 		for i := range payments {
-			sum += weight * math.Log(payments[i].Ending.likelihood(p))
+			sum += math.Log(factor(&payments[i].Ending))
 		}
-		return sum
+		return math.Exp(sum / math.Sqrt(float64(len(payments))))
 	}
-	surest := slices.MaxFunc(payments, func(a, b Verdict) int {
-		return int(math.Copysign(1, a.Ending.Caught-b.Ending.Caught))
-	}).Ending
-	pooled := Ending{Sender: surest.Sender, Spy: surest.Spy}
-	listed := map[graph.Node]bool{}
+	pooled := slices.MaxFunc(payments, func(a, b Verdict) int { return cmp.Compare(a.Ending.Caught, b.Ending.Caught) }).Ending
+	pooled.Origins = nil
+
+	// The total starts with the origins that no ending lists.
+	const others = 200
+	total, listed := others*product(func(e *Ending) float64 { return e.chanceOf(Nobody) }), map[graph.Node]bool{}
 	for i := range payments {
-		for _, s := range payments[i].Ending.Origins[:min(len(payments[i].Ending.Origins), max(keptOrigins/len(payments), 4))] {
+		origins := payments[i].Ending.Origins
+		for _, s := range origins[:min(len(origins), max(keptOrigins/len(payments), 4))] {
 			if !listed[s.Node] {
-				listed[s.Node] = true
-				pooled.Origins = append(pooled.Origins, Suspect{s.Node, math.Exp(score(place{s.Node, Nobody}))})
+				s.P = product(func(e *Ending) float64 { return e.chanceOf(s.Node) })
+				pooled.Origins, total, listed[s.Node] = append(pooled.Origins, s), total+s.P, true
 			}
 		}
 	}
-	// The rest stands for the origins that nobody listed.
-	const others = 200
-	total := others * math.Exp(score(place{Nobody, Nobody}))
-	for _, s := range pooled.Origins {
-		total += s.P
-	}
 	for i := range pooled.Origins {
-		pooled.Origins[i].P /= max(total, math.SmallestNonzeroFloat64)
+		pooled.Origins[i].P /= total
 	}
-	caught := math.Exp(score(place{surest.Sender, surest.Spy}))
-	pooled.Caught = caught / max(caught+total, math.SmallestNonzeroFloat64)
+	caught := product(func(e *Ending) float64 { return e.likelihood(place{pooled.Sender, pooled.Spy}) })
+	free := total * product(func(e *Ending) float64 { return 1 - e.Caught + impossible })
+	pooled.Caught = caught / max(caught+free, math.SmallestNonzeroFloat64)
 	return pooled
 }

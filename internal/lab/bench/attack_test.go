@@ -99,8 +99,11 @@ func TestChurnGivesLastingRoutesAway(t *testing.T) {
 	s := lifetimeScenario(world.Passive, 50)
 	still := measureProtocol(t, s, toyProtocol(false)).Figures[LifetimeRecall]
 	s.Churn = 0.02
-	if moving := measureProtocol(t, s, toyProtocol(false)).Figures[LifetimeRecall]; moving.Low < still.High {
-		t.Errorf("%v with churn, and %v without", moving, still)
+	moving := measureProtocol(t, s, toyProtocol(false)).Figures[LifetimeRecall]
+	s.Attack = world.Map
+	mapped := measureProtocol(t, s, toyProtocol(false)).Figures[LifetimeRecall]
+	if moving.Low < still.High || mapped.Value <= moving.Value {
+		t.Errorf("%v without churn, %v with it, and %v with a map too", still, moving, mapped)
 	}
 }
 

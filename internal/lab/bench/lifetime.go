@@ -98,6 +98,9 @@ func (r *Run) followWallets(ctx context.Context, b Batch, simulator *sim.Sim, co
 			chronicle.Add(w)
 			simulator.NextEpoch(w, s.EpochGap)
 		}
+		if s.Attack.Has(world.Map) {
+			chronicle.Reveal(simulator.FirstGuards)
+		}
 		for i, wallet := range wallets {
 			verdict := r.informed.Judge(observer, simulator.Watch(wallet, trails[i].Muted, enough))
 			if r.config.Tactic != nil && *r.config.Tactic == world.Walk {

@@ -50,7 +50,7 @@ func (f *benchFlags) register(cmd *cobra.Command) {
 	f.file.Register(set)
 	set.BoolVar(&s.Undirected, "undirected", false, "give the file's links random directions (default if it says that they have none)")
 	cli.SharesVar(set, &f.spies, "spies", []float64{s.Spies}, "share of nodes that are spies, as 0.1 or 10%, or a `list` for a sweep")
-	set.StringSliceVar(&f.attacks, "attack", []string{string(s.Attack)}, "passive, supernode, blackhole or probe; + joins attacks, and commas make a `list`")
+	set.StringSliceVar(&f.attacks, "attack", []string{string(s.Attack)}, "passive, supernode, blackhole, probe or map; + joins attacks, and commas make a `list`")
 	set.IntVar(&s.SpyLinks, "spy-links", s.SpyLinks, "links that spies open to each node in the supernode attack")
 	cli.ShareVar(set, &s.Adoption, "adoption", s.Adoption, "share of honest nodes that run the protocol")
 	cli.ShareVar(set, &s.Unreachable, "unreachable", s.Unreachable, "share of nodes that accept no inbound link")

@@ -118,9 +118,8 @@ func (s *Sim) announceAsBtcd(now micros, v graph.Node, when pace) {
 			s.offer(arrival, arc)
 		}
 	}
-	if when == atTick {
-		s.bill.invs += sent
-	} else {
+	// btcd does not know of a prompt inv, and sends its own at the tick as well.
+	if s.bill.invs += sent; when == atOnce {
 		s.bill.messages += sent
 		s.bill.bytes += sent * (listBytes + entryBytes)
 	}

@@ -106,6 +106,20 @@ func (s *Sim) updateGuards(v graph.Node, elapsed time.Duration) {
 	g.list = g.list.Update(s.date, elapsed, s.outbound, g.rng)
 }
 
+// FirstGuards returns the first two of a node's guards that are up, or as many as
+// there are.
+func (s *Sim) FirstGuards(v graph.Node) (first []graph.Node) {
+	if s.guards[v].rng == nil {
+		s.updateGuards(v, 0)
+	}
+	for _, g := range s.guards[v].list {
+		if len(first) < 2 && s.world.Identity(g.Peer.Node) == g.Peer {
+			first = append(first, g.Peer.Node)
+		}
+	}
+	return first
+}
+
 // NextEpoch lets every engine's epoch run out, and moves on to a world that is the
 // present one or follows from it by churn. The guards age by gap.
 func (s *Sim) NextEpoch(next *world.World, gap time.Duration) {

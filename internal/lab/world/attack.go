@@ -16,9 +16,13 @@ const (
 	Supernode Attack = "supernode"
 	BlackHole Attack = "blackhole"
 	Probe     Attack = "probe"
+
+	// Map grants the spies each node's first two guards. They could learn those by
+	// sending transactions of their own through it, since its routes last.
+	Map Attack = "map"
 )
 
-var activeAttacks = []Attack{Supernode, BlackHole, Probe}
+var activeAttacks = []Attack{Supernode, BlackHole, Probe, Map}
 
 // ParseAttack reads an attack, and gives its parts in a fixed order.
 func ParseAttack(text string) (Attack, error) {
@@ -26,7 +30,7 @@ func ParseAttack(text string) (Attack, error) {
 	for part := range strings.SplitSeq(text, "+") {
 		a := Attack(strings.TrimSpace(part))
 		if a != Passive && !slices.Contains(activeAttacks, a) {
-			return "", fmt.Errorf("--attack must be passive, supernode, blackhole or probe, or several joined by +, not %q", text)
+			return "", fmt.Errorf("--attack must be passive, supernode, blackhole, probe or map, or several joined by +, not %q", text)
 		}
 		parts = append(parts, a)
 	}
