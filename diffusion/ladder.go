@@ -56,10 +56,15 @@ func (e *Engine) takesHandover(p relay.Peer, r *run) bool {
 	return e.cfg.Alone && (p.Outbound || e.peers.outbound == 0) && e.wants(p.ID, r)
 }
 
+// nextForHandover returns the next peer in an order, whether or not it is capable.
+func (e *Engine) nextForHandover(r *run, order ladder.Order) (relay.Peer, bool) {
+	return r.climb.Next(order, e.peers.all, func(p relay.Peer) bool { return e.takesHandover(p, r) && !r.cameFrom.is(p.ID) })
+}
+
 // handOver announces an own transaction to the next peer in order, as if the flood
 // had brought it. With no peer or step left, the node floods it.
 func (e *Engine) handOver(r *run) {
-	peer, ok := r.climb.Next(e.order, e.peers.all, func(p relay.Peer) bool { return e.takesHandover(p, r) })
+	peer, ok := e.nextForHandover(r, e.order)
 	if !ok {
 		e.publish(r)
 		return

@@ -66,7 +66,7 @@ func (n *network) connect(dialer, listener relay.PeerID) {
 	n.links[[2]relay.PeerID{dialer, listener}], n.links[[2]relay.PeerID{listener, dialer}] = true, true
 	up := func(v, peer relay.PeerID) {
 		p := relay.Peer{ID: peer, Outbound: v == dialer, Capable: !n.stock[peer], Latency: latency}
-		if n.compact[v] && n.compact[peer] {
+		if n.version2(v, peer) {
 			p.Version = 2
 		}
 		n.apply(v, n.engines[v].PeerUp(n.now, p))
@@ -106,7 +106,7 @@ func (n *network) apply(v relay.PeerID, actions []relay.Action) {
 		if (a.Op == relay.Send || a.Op == relay.HandOver) && !n.linked(v, a.Peer) {
 			panic(fmt.Sprintf("node %d sends to %d, which is not its peer", v, a.Peer))
 		}
-		if a.Op == relay.Send && !(n.compact[v] && n.compact[a.Peer]) && !fitsVersion1(a.Message) {
+		if a.Op == relay.Send && !n.version2(v, a.Peer) && !fitsVersion1(a.Message) {
 			panic(fmt.Sprintf("node %d sends %+v on a link of version 1", v, a.Message))
 		}
 		switch a.Op {
@@ -121,6 +121,8 @@ func (n *network) apply(v relay.PeerID, actions []relay.Action) {
 		}
 	}
 }
+
+func (n *network) version2(a, b relay.PeerID) bool { return n.compact[a] && n.compact[b] }
 
 func fitsVersion1(m relay.Message) bool {
 	return !m.Unreachable && (m.Kind == relay.Spread || !m.Full) && (m.Kind == relay.Token || m.Step == 0)

@@ -90,7 +90,7 @@ func TestHonestNetworkStartsTheFloodWithoutATimeOut(t *testing.T) {
 				t.Fatalf("node %d sent the whole transaction to %d twice", v, a.Peer)
 			case a.Kind == relay.Spread || a.Full:
 				spreadOn[link] = true
-			case a.Kind == relay.Token && !spreadOn[link] && !(n.compact[v] && n.compact[a.Peer]):
+			case a.Kind == relay.Token && !spreadOn[link] && !n.version2(v, a.Peer):
 				t.Fatalf("node %d sent a token to %d with no spread before it", v, a.Peer)
 			}
 		}

@@ -117,7 +117,7 @@ func (e *Engine) coverFor(r *run, from relay.PeerID) (to maybePeer) {
 func (e *Engine) nextHop(r *run) (relay.Peer, bool) {
 	if r.own && e.cfg.BlindRelays && e.sparse() {
 		// Spies always claim to be capable, so the source may never prefer that.
-		return r.climb.Next(e.routes.order, e.peers.all, func(p relay.Peer) bool { return e.takesHandover(p, r) })
+		return e.nextForHandover(r, e.routes.order)
 	}
 	e.pinRelays()
 	var cover maybePeer
@@ -133,5 +133,10 @@ func (e *Engine) nextHop(r *run) (relay.Peer, bool) {
 			return p, r.climb.Left() > 0
 		}
 	}
-	return r.climb.Next(e.routes.order, e.peers.all, func(p relay.Peer) bool { return e.usable(p, r) && !r.cameFrom.is(p.ID) })
+	p, ok := r.climb.Next(e.routes.order, e.peers.all, func(p relay.Peer) bool { return e.usable(p, r) && !r.cameFrom.is(p.ID) })
+	if !ok && e.cfg.BlindRelays {
+		// A stock peer is better than a dead end, from which the token goes back.
+		return e.nextForHandover(r, e.routes.order)
+	}
+	return p, ok
 }
