@@ -117,7 +117,7 @@ func TestOneTarget(t *testing.T) {
 				txs := chainOf(1, 0)
 				r.Send(txs)
 				pass(answerWait + time.Second)
-				require.Zero(t, r.open)
+				require.Zero(t, r.openLinks())
 				require.Len(t, r.visits, 1)
 				commands, wtxids := r.visits[0].heard()
 				require.Equal(t, c.hears, strings.Join(commands, " "))
@@ -168,7 +168,7 @@ func TestChains(t *testing.T) {
 				}
 				_, got := r.visits[0].heard()
 				require.Equal(t, want, got)
-				require.Zero(t, r.open)
+				require.Zero(t, r.openLinks())
 			})
 		})
 	}
@@ -185,8 +185,8 @@ func TestSlowRequestsDoNotKeepALinkOpen(t *testing.T) {
 	withRig(t, targetsOf(1, "node", drip), func(t *testing.T, r *rig) {
 		r.Send(chainOf(12, 0))
 		pass(exchangeLimit - time.Second)
-		require.Equal(t, 1, r.open)
+		require.Equal(t, 1, r.openLinks())
 		pass(2 * time.Second)
-		require.Zero(t, r.open)
+		require.Zero(t, r.openLinks())
 	})
 }

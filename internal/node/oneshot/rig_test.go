@@ -84,7 +84,7 @@ func withRig(t *testing.T, targets map[string]script, test func(*testing.T, *rig
 		defer func() {
 			r.Close()
 			pass(longestRound)
-			assert.Zero(t, r.open, "links left open")
+			assert.Zero(t, r.openLinks(), "links left open")
 		}()
 		test(t, r)
 	})
@@ -104,6 +104,17 @@ func (r *rig) locked(do func()) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	do()
+}
+
+func (s *Sender) roundCount() int {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return len(s.rounds)
+}
+
+func (r *rig) openLinks() (open int) {
+	r.locked(func() { open = r.open })
+	return open
 }
 
 func pass(d time.Duration) {

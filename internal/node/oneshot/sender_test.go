@@ -178,11 +178,11 @@ func TestLinksAndQueueAreBounded(t *testing.T) {
 				r.Send(chainOf(1, i))
 			}
 			pass(0)
-			require.Len(t, r.rounds, maxRounds)
+			require.Equal(t, maxRounds, r.roundCount())
 			pass(overdue)
 			require.ErrorIs(t, r.Problem(), errSilent)
 			pass(roundWindow)
-			require.Empty(t, r.rounds)
+			require.Zero(t, r.roundCount())
 			require.Empty(t, r.slots.open)
 			require.Equal(t, links, r.peak)
 		})
@@ -201,7 +201,7 @@ func TestCloseIsPromptAndFinal(t *testing.T) {
 			r.Close()
 			require.Zero(t, time.Since(before))
 			r.Send(chainOf(1, 50))
-			require.Empty(t, r.rounds)
+			require.Zero(t, r.roundCount())
 		})
 	}
 }
