@@ -1,0 +1,50 @@
+//go:build long
+
+package integration
+
+import (
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/etarelay/etarelay/internal/harness/regtest"
+	"github.com/etarelay/etarelay/internal/harness/regtest/mock"
+	"github.com/etarelay/etarelay/internal/harness/regtest/wallet"
+)
+
+// bound is the time within which a payment reaches a willing peer.
+const (
+	boundTrickle = time.Second
+	bound        = 30*time.Second + 9*boundTrickle
+)
+
+func TestUnansweredHandoverEndsInAFlood(t *testing.T) {
+	s := newScene(t, regtest.Config{Nodes: withFlags(), Trickle: boundTrickle})
+	node, tx := s.Nodes[0], s.payment()
+	outbound := []*mock.Peer{s.outbound(node, ordinary), s.outbound(node, ordinary)}
+	stranger := s.inbound(node, ordinary)
+	s = s.lasting(bound)
+	s.submit(node, tx)
+	s.hear(stranger, tx)
+	s.requireServed(stranger, tx)
+	for _, peer := range outbound {
+		s.hear(peer, tx)
+	}
+	require.Positive(t, s.info(node).Counters["own_timeouts"])
+}
+
+func TestRepeatReachesAnInboundPeerIfTheOnlyRelayRefusesItsFee(t *testing.T) {
+	edges := []regtest.Edge{{Dialer: 0, Listener: 1}, {Dialer: 2, Listener: 0}}
+	s := newScene(t, regtest.Config{Simnet: true, Trickle: boundTrickle, Nodes: []regtest.NodeConfig{
+		{}, {Flags: []string{"--minrelaytxfee=0.0005", "--limitfreerelay=0"}}, {},
+	}}, edges[0])
+	source, tx := s.Nodes[0], s.spend(s.coin(), wallet.Payment{Fee: 500})
+	s.submit(source, tx)
+	s.ok(source.Restart(s.ctx))
+	s.connect(edges...)
+	s = s.lasting(bound)
+	s.resend(source, tx)
+	s.ok(s.Nodes[2].AwaitMempool(s.ctx, tx))
+	require.False(t, s.isPublic(s.Nodes[1], tx))
+}
