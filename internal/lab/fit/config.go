@@ -7,11 +7,11 @@ import (
 
 // Limits on a study.
 const (
-	MinNodes  = 3
+	minNodes  = 3
 	MaxNodes  = 1_000_000
 	MaxDegree = 100
 	MaxGraphs = 10_000
-	MaxValues = 32 // in each list
+	maxValues = 32 // in each list
 	maxLinks  = 20_000_000
 )
 
@@ -68,7 +68,7 @@ func (c Config) Check() error {
 		if c.DropLargest {
 			name = "to drop the largest distance, " + name
 		}
-		if err := checkList(name, sizes, MinNodes, c.largestSize()); err != nil {
+		if err := checkList(name, sizes, minNodes, c.largestSize()); err != nil {
 			return err
 		}
 		n := slices.Max(sizes)
@@ -83,8 +83,8 @@ func (c Config) Check() error {
 }
 
 func checkList(name string, values []int, low, high int) error {
-	if len(values) == 0 || len(values) > MaxValues {
-		return fmt.Errorf("%s must have from 1 to %d values, not %d", name, MaxValues, len(values))
+	if len(values) == 0 || len(values) > maxValues {
+		return fmt.Errorf("%s must have from 1 to %d values, not %d", name, maxValues, len(values))
 	}
 	for _, v := range values {
 		if v < low || v > high {

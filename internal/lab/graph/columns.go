@@ -3,6 +3,7 @@ package graph
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 )
 
@@ -26,11 +27,8 @@ func (t *table) pickColumns() (p pair, named bool, err error) {
 	}
 	first := pair{from, from + 1}
 	if p, ok := nodePair(t.headings, from); ok {
-		if max(p.dialer, p.listener) == first.listener {
-			return p, true, nil
-		}
-		if g, other := t.rows.read(p), t.rows.read(first); g.shared > 0 && other.shared == 0 {
-			return p, true, nil
+		if max(p.dialer, p.listener) == first.listener || t.rows.read(first).shared == 0 && t.rows.read(p).shared > 0 {
+			return p, true, t.refusePorts(p)
 		}
 	}
 	return first, false, nil
@@ -74,12 +72,13 @@ func (t *table) refusePorts(p pair) error {
 	return nil
 }
 
-// isIndex reports whether a column numbers the rows, before two that hold links.
+// isIndex reports whether a column numbers or dates the rows, before two that hold links.
 func (t *table) isIndex(column int) bool {
 	switch {
 	case column+3 > t.width || column >= mostCompared:
 		return false
-	case column < len(t.headings) && unnamedHeading.MatchString(t.headings[column]):
+	case column < len(t.headings) && unnamedHeading.MatchString(t.headings[column]),
+		propertyHeading.MatchString(letters(cell(t.headings, column))):
 		return true
 	case !t.rows.isUnique(column):
 		return false
@@ -163,7 +162,7 @@ func (p pair) String() string { return fmt.Sprintf("%d,%d", p.dialer+1, p.listen
 
 // describe names the chosen columns for the summary, unless there was no choice.
 func (t *table) describe() (names []string) {
-	if t.width <= 2 && t.ends[0][0] == 0 {
+	if t.width <= 2 && t.ends[0][0] == 0 && slices.Equal(t.ends[1], []int{1}) {
 		return nil
 	}
 	for _, columns := range t.ends {

@@ -104,6 +104,7 @@ func TestColumns(t *testing.T) {
 		{text: "\x1b[32ma\x1b[0m b\nb c\nc a\n"},
 		{text: ",from,to\n\"#N/A\",a,b\n2,b,c\n3,c,a\n"},
 		{text: "seen,alias,from,to\n2024-05-01 10:00,,a,b\n2024-05-01 10:01,,b,c\n2024-05-01 10:02,,c,a\n"},
+		{text: "timestamp,alpha,beta\n1,1,2\n2,2,3\n3,3,1\n"},
 		{text: "0 1 1\n1 2 1\n2 0 1\n"},
 		{text: "when,who,whom\n10:00,a,b\n10:01,b,c\n10:02,c,a\n", columns: "Who, whom"},
 		{text: "when,who,whom\n10:00,a,b\n10:01,b,c\n10:02,c,a\n", columns: "2,3"},
@@ -129,6 +130,7 @@ func TestBadOptions(t *testing.T) {
 		{table, "", "a1,d1", `no column "d1"`},
 		{table, "", "a1,1", "one column twice"},
 		{table, "", "1,9", "want two nodes, in columns 1"},
+		{"1 2\n", "", "1,9", "in columns 1 and 9"},
 		{table, "gml", "", "edgelist or adjlist"},
 		{table, "adjlist", "1,2", "does not go with"},
 		{`{"links":[]}`, "", "1,2", "take neither"},
@@ -184,6 +186,7 @@ var refused = []struct{ text, want string }{
 	{"node,degree\n1,2\n2,3\n3,1\n", `"degree" would be read as nodes`},
 	{"from,to\na,b\nb,c\nc,NA\n", "missing value"},
 	{"src_ip,src_port,dst_ip,dst_port\nh,1,h,2\nh,2,h,3\n", "--columns 1+2,3+4"},
+	{"ip,port,peer_ip,peer_port\nh,1,h,2\nh,2,h,3\n", "--columns 1+2,3+4"},
 	{"src_name,dst_name,src_id,dst_id\nx,y,1,2\ny,x,2,3\n", "two pairs of nodes"},
 }
 

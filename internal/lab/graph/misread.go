@@ -57,8 +57,9 @@ const (
 )
 
 // check judges a table's links once all are read. A sign that a real graph can
-// have too is a warning, and so is every sign if the user insists.
-func (t *textLinks) check(layout *table, insisted bool) error {
+// have too is a warning, and so is every sign if the user insists. Sampled says
+// that the layout was worked out from the whole file.
+func (t *textLinks) check(layout *table, sampled, insisted bool) error {
 	if err := t.refuseStrayWords(); err != nil || len(t.edges) == 0 {
 		return err
 	}
@@ -100,6 +101,12 @@ func (t *textLinks) check(layout *table, insisted bool) error {
 		grave = append(grave, errors.New("the two columns share few names or none, so this looks like a table of nodes, "+
 			"or of lists of peers, and not one link on each line"))
 	}
+	// An adjacency list that is read as an edge list has one link for each node.
+	thin := !g.meshed() && layout.width > 2 && !layout.settled && !isAttributes(cell(layout.rows[0], 2))
+	if thin && !sampled {
+		grave = append(grave, errors.New("the first two columns give a forest, or nearly; "+
+			"give --columns for others, or --graph-format adjlist"))
+	}
 	for _, err := range grave {
 		if !insisted {
 			return fmt.Errorf("%w; --graph-format edgelist reads the file anyway", err)
@@ -120,7 +127,7 @@ func (t *textLinks) check(layout *table, insisted bool) error {
 	}
 	if forest && g.links >= leastRows {
 		t.warn("the graph is a forest: it has no cycle, which is rare in a network")
-	} else if !forest && !g.meshed() && layout.width > 2 && !layout.settled {
+	} else if !forest && thin {
 		t.warn("the graph is nearly a forest, and further columns were ignored")
 	}
 	if g.shared == 0 {

@@ -165,6 +165,17 @@ func TestReadBeyondTheSample(t *testing.T) {
 	}
 }
 
+func TestAnAdjacencyListBeyondTheSampleIsNotTakenForLinks(t *testing.T) {
+	const nodes = sampleLines + 10
+	var text strings.Builder
+	for v := range nodes {
+		fmt.Fprintf(&text, "%d %d %d\n", v, (v+1)%nodes, nodes+v)
+	}
+	if _, _, err := readString(text.String()); err == nil || !strings.Contains(err.Error(), "--graph-format adjlist") {
+		t.Errorf("got %v", err)
+	}
+}
+
 func TestReadGivesUpOnASilentPipe(t *testing.T) {
 	r, w := io.Pipe()
 	defer w.Close()

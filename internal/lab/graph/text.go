@@ -58,5 +58,5 @@ func readTable(lines *lineReader, declared declaration, opts Options, links *tex
 	if lines.lateComments > 0 && min(t.ends[0][0], t.ends[1][0]) > 0 {
 		links.warn("%s skipped as comments, for a # or %% in the first column", count(lines.lateComments, "row"))
 	}
-	return links.check(t, opts.format != "")
+	return links.check(t, lines.whole, opts.format != "")
 }

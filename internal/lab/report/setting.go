@@ -32,16 +32,17 @@ type Setting struct {
 
 // brief gives the setting in the words of the flags, for a terminal.
 func (s Setting) brief() []string {
-	text := fmt.Sprintf("%d nodes (%s), degree %d, %s latency, trickle %g s, adoption %g, unreachable %g, η = %d, "+
-		"%d transactions, seed %d",
-		s.Nodes, graph.Title(s.Graph), s.Degree, s.Latency, s.TrickleS, s.Adoption, s.Unreachable, s.Eta, s.Txs, s.Seed)
+	network := fmt.Sprintf("%d nodes (%s), degree %d, %s latency, trickle %g s,",
+		s.Nodes, graph.Title(s.Graph), s.Degree, s.Latency, s.TrickleS)
+	text := fmt.Sprintf("adoption %g, unreachable %g, η = %d, %d transactions, seed %d",
+		s.Adoption, s.Unreachable, s.Eta, s.Txs, s.Seed)
 	if s.Rate > 0 {
-		text += fmt.Sprintf(", %g transactions a second", s.Rate)
+		text += fmt.Sprintf(", rate %g", s.Rate)
 	}
 	if s.Epochs > 0 {
 		text += fmt.Sprintf(", %d epochs, churn %g", s.Epochs, s.Churn)
 	}
-	return append([]string{text}, s.fileLines()...)
+	return append([]string{network, text}, s.fileLines()...)
 }
 
 func (s Setting) fileLines() []string {
