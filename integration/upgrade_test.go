@@ -49,7 +49,8 @@ func TestBesideTheFirstRelease(t *testing.T) {
 		for _, tx := range chain {
 			events := eventsOf(s.Network, tx)
 			first := events[0]
-			require.True(t, first.From == source.ID && first.Private.Full, "%s began with %+v", source, first)
+			require.True(t, first.From == source.ID && first.Private.Full, "%s began with %s, from %d to %d: %+v",
+				source, first.Command, first.From, first.To, s.info(source))
 			if slices.ContainsFunc(events, func(e link.Event) bool { return e.From == first.To && e.Private.Full }) {
 				passedOn[s.Nodes[first.To].Config.Btcd != ""]++
 			}
@@ -75,6 +76,9 @@ func TestJournalOfTheFirstRelease(t *testing.T) {
 	old := firstReleaseNode(t)
 	s := newScene(t, regtest.Config{Simnet: true, Record: true, Nodes: []regtest.NodeConfig{old, {}}})
 	node, peer := s.Nodes[0], s.Nodes[1]
+	// An orderly stop writes the blocks to disk, where the kill leaves them.
+	s.ok(node.Stop(s.ctx))
+	s.ok(node.Start(s.ctx))
 	conn := s.connect(regtest.Edge{Dialer: 0, Listener: 1})[0]
 	s.ok(s.AwaitHellos(s.ctx))
 
