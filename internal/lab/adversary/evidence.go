@@ -167,8 +167,9 @@ type announcements struct {
 type evidence struct {
 	anchors []anchor
 
-	// spy made the first sighting.
-	spy graph.Node
+	// first is the first sighting, which spy made.
+	first Group
+	spy   graph.Node
 
 	// context is the first sighting's class, and whether a silence followed it.
 	context int
@@ -182,8 +183,9 @@ type evidence struct {
 	private []world.Sighting
 	flood   []anchor
 
-	probed    []probed
-	mutedFrom time.Duration
+	// muted is set if waves followed the probes.
+	probed []probed
+	muted  bool
 }
 
 const contexts = 2 * int(classes)
@@ -195,6 +197,7 @@ func (ev *evidence) digest(w *world.World, trickle time.Duration, sightings []wo
 	if sender == Nobody {
 		return false
 	}
+	ev.first = group
 	ev.noteOffers(w, sightings)
 	ev.split(w, sightings)
 	ev.noteReactions(w)
@@ -255,7 +258,7 @@ func (ev *evidence) split(w *world.World, sightings []world.Sighting) {
 	for _, s := range sightings {
 		s.At -= w.Arcs[s.Arc].Latency()
 		if s.Kind != world.Inv {
-			if s.Kind != world.Offer && !ev.isEcho(s) {
+			if s.Kind != world.Offer && !ev.takeEcho(s) {
 				ev.private = append(ev.private, s)
 			}
 			continue

@@ -44,7 +44,7 @@ var (
 	originIn     = originLayout.block(1, len(degreeBounds)+1)
 	originOut    = originLayout.block(1, len(degreeBounds)+1)
 	originEarly  = originLayout.block(len(linkBounds)+1, len(firstInvBounds)+1)
-	originProbed = originLayout.block(2*int(classes), len(reactionBounds)+1)
+	originProbed = originLayout.probeBlocks()
 	originCentre = originLayout.block(2*(tokenHops+1), len(centreBounds)+1)
 	originLate   = originLayout.block(len(linkBounds)+1, len(lastInvBounds)+1)
 )
@@ -208,7 +208,7 @@ func (o *Observer) listOrigins(sightings []world.Sighting) bool {
 		for k := 0; o.centre.found && k <= tokenHops; k++ {
 			c.add(originCentre.at(2*k+ev.context&1, bucket(o.centre.behind[k][v], centreBounds)))
 		}
-		o.addReaction(c, originProbed, v)
+		o.addProbes(c, originProbed, v)
 		c.close(v)
 	}
 	return true

@@ -1,6 +1,7 @@
 package adversary
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -17,26 +18,41 @@ type probed struct {
 	// after is how long it took to send a spy anything, and class what that was.
 	after time.Duration
 	class class
+
+	// returned is set if what it was offered came back to a spy on a path.
+	returned bool
 }
 
 // reactionBounds are in trickle intervals.
 var reactionBounds = []float64{0.005, 0.05, 0.2, 0.5, 1, 1.5, 2.5, 3.25, 4, 5, 1e3}
 
-// isEcho reports whether a message may be just a wave that the spies set off.
-func (ev *evidence) isEcho(s world.Sighting) bool {
-	return s.Kind == relay.Spread && s.At >= ev.mutedFrom
+// takeEcho notes, and reports, whether a private message may be just what the spies set off: a
+// wave, or the path going on from a node that they probed.
+func (ev *evidence) takeEcho(s world.Sighting) bool {
+	if len(ev.probed) == 0 || s.At < ev.probed[0].offered {
+		return false
+	}
+	if s.Kind == relay.Spread && ev.muted {
+		return true
+	}
+	if ev.muted || s.Kind != ev.first.Kind || s.Step != ev.first.Step {
+		return false
+	}
+	for i := range ev.probed {
+		ev.probed[i].returned = ev.probed[i].returned || ev.probed[i].offered <= s.At
+	}
+	return true
 }
 
+// noteOffers lists the probes in order of arrival.
 func (ev *evidence) noteOffers(w *world.World, sightings []world.Sighting) {
-	ev.probed, ev.mutedFrom = ev.probed[:0], world.Never
+	ev.probed = ev.probed[:0]
 	for _, s := range sightings {
 		if s.Kind == world.Offer {
-			ev.probed = append(ev.probed, probed{node: w.Arcs[s.Arc].To, offered: s.At, after: world.Never})
-			if s.Full {
-				ev.mutedFrom = min(ev.mutedFrom, s.At)
-			}
+			ev.probed, ev.muted = append(ev.probed, probed{node: w.Arcs[s.Arc].To, offered: s.At, after: world.Never}), s.Full
 		}
 	}
+	slices.SortStableFunc(ev.probed, func(a, b probed) int { return cmp.Compare(a.offered, b.offered) })
 }
 
 // noteReactions finds what each probed node sent first.
@@ -54,16 +70,51 @@ func (ev *evidence) noteReactions(w *world.World) {
 	}
 }
 
-// addReaction describes what a suspect did when it was probed, if it was. The first
-// sender is known to hold the transaction, so it has rows of its own.
-func (o *Observer) addReaction(c *choice, b block, v graph.Node) {
+// probeBlocks are a model's features for what probes showed.
+type probeBlocks struct{ reaction, test block }
+
+// How a suspect fared in the tests of the tactics that repeat a message.
+const (
+	returnedIt = iota
+	keptIt
+	dialsKeeper
+	senderWithKeeper
+	senderCleared // and one more for each dialer that returned it
+	testOutcomes  = senderCleared + 4
+)
+
+func (l *layout) probeBlocks() probeBlocks {
+	return probeBlocks{l.block(2*int(classes), len(reactionBounds)+1), l.block(1, testOutcomes)}
+}
+
+// addProbes describes what a suspect did when it was probed, if it was. The first
+// sender is known to hold the transaction, so it has features of its own.
+func (o *Observer) addProbes(c *choice, b probeBlocks, v graph.Node) {
 	ev := &o.ev
-	if i := slices.IndexFunc(ev.probed, func(p probed) bool { return p.node == v }); i >= 0 {
+	if len(ev.probed) == 0 {
+		return
+	}
+	sender := v == ev.anchors[0].sender
+	i := slices.IndexFunc(ev.probed, func(p probed) bool { return p.node == v })
+	if i >= 0 {
 		row := 2 * int(ev.probed[i].class)
-		if v == ev.anchors[0].sender {
+		if sender {
 			row++
 		}
-		c.add(b.at(row, bucket(float64(ev.probed[i].after)/float64(o.trickle), reactionBounds)))
+		c.add(b.reaction.at(row, bucket(float64(ev.probed[i].after)/float64(o.trickle), reactionBounds)))
+	}
+	switch last := ev.probed[len(ev.probed)-1]; {
+	case ev.muted:
+	case sender && last.returned:
+		c.add(b.test.at(0, min(senderCleared+len(ev.probed)-1, testOutcomes-1)))
+	case sender:
+		c.add(b.test.at(0, senderWithKeeper))
+	case i >= 0 && ev.probed[i].returned:
+		c.add(b.test.at(0, returnedIt))
+	case i >= 0:
+		c.add(b.test.at(0, keptIt))
+	case !last.returned && slices.Contains(o.dialled[v], last.node):
+		c.add(b.test.at(0, dialsKeeper))
 	}
 }
 

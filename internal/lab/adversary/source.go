@@ -29,7 +29,7 @@ var (
 	sourceSilence = sourceLayout.block(len(silenceBounds)+1, 4)
 	sourceStock   = sourceLayout.block(1, 1)
 	sourceLead    = sourceLayout.block(int(classInvEarly)+1, len(firstInvBounds)+1)
-	sourceProbed  = sourceLayout.block(2*int(classes), len(reactionBounds)+1)
+	sourceProbed  = sourceLayout.probeBlocks()
 	sourceLag     = sourceLayout.block(len(linkBounds)+1, len(lastInvBounds)+1)
 )
 
@@ -114,7 +114,7 @@ func (o *Observer) listSources(originProbs []float64) choice {
 		if o.ev.byAdopter() && !o.world.Roles[v].Capable {
 			c.add(sourceStock.at(0, 0))
 		}
-		o.addReaction(&c, sourceProbed, v)
+		o.addProbes(&c, sourceProbed, v)
 		c.close(v)
 	}
 	return c

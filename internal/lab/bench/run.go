@@ -27,7 +27,7 @@ type Run struct {
 	progress Progress
 	informed *adversary.Informed
 
-	// walking is the same run with the tactic [world.Walk], if the spies probe.
+	// walking is the same run with the tactic [world.MuteSender], if the spies probe.
 	walking *Run
 }
 
@@ -43,12 +43,12 @@ func Train(ctx context.Context, s Scenario, p sim.Protocol, progress Progress) (
 	}
 	var best, walking *Run
 	for _, tactic := range world.Tactics {
-		config.Tactic = &tactic
+		config.Tactic = tactic
 		r, err := train(ctx, s, config, progress)
 		if err != nil {
 			return nil, err
 		}
-		if tactic == world.Walk {
+		if tactic == world.MuteSender {
 			walking = r
 		}
 		if best == nil || r.informed.Beats(best.informed) {

@@ -42,7 +42,7 @@ func (s *Sim) carryOut(now micros, v graph.Node, actions []relay.Action) {
 			if firstPeer < 0 {
 				firstPeer = a.Peer
 			}
-			if (a.Peer != firstPeer || a.Step > 1) && !(a.Kind == relay.Spread && s.muting()) {
+			if (a.Peer != firstPeer || a.Step > 1) && (a.Kind != relay.Spread || !s.muting()) {
 				s.markOrigin(v)
 			}
 			s.bill.add(s.tariff.size(a.Message))

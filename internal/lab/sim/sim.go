@@ -28,7 +28,7 @@ type Config struct {
 	Rate float64
 
 	// Tactic is how the spies probe, if they do.
-	Tactic *world.Tactic
+	Tactic world.Tactic
 
 	// EpochTxs is the most transactions that will run in one epoch. Zero stands for
 	// 100,000, which leaves the clock room for a few epochs only.

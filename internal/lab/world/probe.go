@@ -1,27 +1,31 @@
 package world
 
 // Tactic is how spies probe. In all of them, the spy at which a transaction's path
-// ends keeps it from going on.
-type Tactic struct {
-	Name string
+// ends keeps it from going on. The likely holders are its sender, and the nodes that
+// dial the sender.
+type Tactic string
 
-	// Sender and Dialers say who is offered the transaction: the node that it came
-	// from, and those that may have given it to that node.
-	Sender, Dialers bool
+// The tactics.
+const (
+	// Withhold does no more than that.
+	Withhold Tactic = "withhold"
 
-	// Mute offers it as a spread, shortly before a time-out could fire, and follows
-	// that with waves. A node whose time-out they put off stays silent, so the next
-	// holder must show itself. Otherwise the spies repeat what they caught, at once.
-	Mute bool
-}
+	// MuteSender offers the sender a spread shortly before a time-out could fire,
+	// and follows it with waves. If that puts the time-out off, the next holder must
+	// show itself. MuteDialers treats the dialers so too.
+	MuteSender  Tactic = "mute-sender"
+	MuteDialers Tactic = "mute-dialers"
 
-// Walk is the tactic with which spies go up a lasting path, one payment at a time.
-var Walk = Tactic{Name: "mute-sender", Sender: true, Mute: true}
+	// Echo first sends the dialers a transaction of the spies' own. Where it comes
+	// back through the sender, they repeat what they caught, to one dialer after
+	// another. The one from which it does not come back held it before. Detour takes
+	// the dialers from which their own came back by another way.
+	Echo   Tactic = "echo"
+	Detour Tactic = "detour"
+)
 
 // Tactics lists what spies try before they settle on one way to probe a protocol.
-var Tactics = []Tactic{
-	{Name: "withhold"},
-	{Name: "replay", Dialers: true},
-	Walk,
-	{Name: "mute-dialers", Sender: true, Dialers: true, Mute: true},
-}
+var Tactics = []Tactic{Withhold, MuteSender, MuteDialers, Echo, Detour}
+
+// Mutes reports whether the tactic sends waves.
+func (t Tactic) Mutes() bool { return t == MuteSender || t == MuteDialers }

@@ -1,0 +1,61 @@
+package sim
+
+import (
+	"slices"
+	"testing"
+
+	"github.com/etarelay/etarelay/internal/lab/world"
+	"github.com/etarelay/etarelay/relay"
+)
+
+// Under Dandelion++ a holder that gets the stem again floods it, and a stranger sends
+// it where it sent the spies' own.
+func TestADetourComesBackFromStrangersOnly(t *testing.T) {
+	s, senders := load(t, DandelionPP, world.Spec{Topology: world.KOut, Nodes: 400, Attack: "supernode+probe", Spies: 0.2, Adoption: 1})
+	s.cfg.Tactic = world.Detour
+	var tested, returned [2]int
+	for _, source := range senders {
+		trace := s.Run(source)
+		if !trace.Delivered {
+			t.Fatal("a probed transaction was lost")
+		}
+		for i, offer := range trace.Sightings {
+			if offer.Kind != world.Offer {
+				continue
+			}
+			holder := 0
+			if slices.Contains(trace.Holders[:min(trace.Path.Relays+1, len(trace.Holders))], s.world.Arcs[offer.Arc].To) {
+				holder = 1
+			}
+			tested[holder]++
+			if slices.ContainsFunc(trace.Sightings[i:], func(seen world.Sighting) bool { return seen.Kind == relay.Spread }) {
+				returned[holder]++
+			}
+		}
+	}
+	if tested[1] < 20 || returned[1] > 0 || 10*returned[0] < 8*tested[0] {
+		t.Errorf("it came back from %d of %d strangers and %d of %d holders", returned[0], tested[0], returned[1], tested[1])
+	}
+}
+
+func TestNoTacticLosesATransactionOrLeavesOneInAnEngine(t *testing.T) {
+	for _, tactic := range world.Tactics {
+		for _, name := range []Name{DandelionPP, EtaPaper, Eta} {
+			s, senders := load(t, name, smallSpec("blackhole+probe"))
+			s.cfg.Tactic = tactic
+			offers := 0
+			for _, source := range senders {
+				trace := s.Run(source)
+				if !trace.Delivered || slices.ContainsFunc(s.engines, func(e relay.Engine) bool { return e != nil && e.Pending() > 0 }) {
+					t.Fatalf("%s, %s: delivered %v", tactic, name, trace.Delivered)
+				}
+				if slices.ContainsFunc(trace.Sightings, func(seen world.Sighting) bool { return seen.Kind == world.Offer }) {
+					offers++
+				}
+			}
+			if name != EtaPaper && (offers == 0) != (tactic == world.Withhold) {
+				t.Errorf("%s, %s: %d transactions were probed", tactic, name, offers)
+			}
+		}
+	}
+}
