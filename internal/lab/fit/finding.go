@@ -40,9 +40,9 @@ func (s *Study) finding() []page.Entry {
 	}
 	ranked := byMisplaced(mean)
 	entries[0] = page.Entry{
-		Lead: fmt.Sprintf("A %s distribution puts %.1f%% of the pairs of nodes at a wrong distance, on average.",
-			ranked[0].Name, 100*ranked[0].Misplaced),
-		Text: fmt.Sprintf("The next best, %s, misplaces %.1f%%.", ranked[1].Name, 100*ranked[1].Misplaced),
+		Lead: fmt.Sprintf("The %s and the %s distribution fit the distances best.", ranked[0].Name, ranked[1].Name),
+		Text: fmt.Sprintf("On average they put %.1f%% and %.1f%% of the pairs of nodes at a wrong distance, and the next best %.1f%%.",
+			100*ranked[0].Misplaced, 100*ranked[1].Misplaced, 100*ranked[2].Misplaced),
 	}
 	return entries
 }

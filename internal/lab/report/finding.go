@@ -21,9 +21,13 @@ const (
 	worse
 )
 
-// leastTxs is the fewest transactions whose times and bytes have an interval
-// worth the name. That of a share is honest at any size.
-const leastTxs = 20
+const (
+	// leastTxs is the fewest transactions whose times and bytes have an interval
+	// worth the name. That of a share is honest at any size.
+	leastTxs = 20
+	// Below leastTailTxs, the interval of the 99th percentile runs past the sample.
+	leastTailTxs = 400
+)
 
 func (r Report) judge(m measure, a, b bench.Result) verdict {
 	x, y := m.of(a), m.of(b)
@@ -31,7 +35,7 @@ func (r Report) judge(m measure, a, b bench.Result) verdict {
 		x, y = y, x
 	}
 	switch {
-	case m.unit != share && r.Setting.Txs < leastTxs:
+	case m.unit != share && r.Setting.Txs < leastTxs, m == tailTime && r.Setting.Txs < leastTailTxs:
 		return undecided
 	case x.High < y.Low:
 		return better

@@ -73,6 +73,13 @@ func TestTimesOfAFewTransactionsAreNotCompared(t *testing.T) {
 	finding, _ := pageOf(t, r)
 	assert.NotContains(t, finding, "faster")
 	assert.Contains(t, finding, "too few")
+
+	r.Results[1].Figures[bench.T90Tail] = around(9, 0)
+	for txs, compared := range map[int]bool{100: false, 1000: true} {
+		r.Setting.Txs = txs
+		finding, _ = pageOf(t, r)
+		assert.Equal(t, compared, strings.Contains(finding, "99th-percentile"), txs)
+	}
 }
 
 func TestTheFindingNamesTheSettingsInWhichItHolds(t *testing.T) {
