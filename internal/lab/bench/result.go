@@ -58,6 +58,9 @@ type Result struct {
 	Spies    float64
 	Figures  map[Metric]Estimate
 
+	// Tactic is the way of probing that the spies chose, if they probe.
+	Tactic world.Tactic
+
 	// T90s are the delivery times in seconds, in ascending order.
 	T90s []float64
 
@@ -117,7 +120,9 @@ func (r *Run) summarise(host Host, batches []batchScore) Result {
 	}
 	f[LinkedRecall] = highest(votes...)
 	s := r.scenario
-	return Result{Protocol: r.config.Protocol.Name, Host: host, Attack: s.Attack, Spies: s.Spies, Figures: f, T90s: sorted}
+	return Result{
+		Protocol: r.config.Protocol.Name, Host: host, Attack: s.Attack, Spies: s.Spies, Tactic: r.config.Tactic, Figures: f, T90s: sorted,
+	}
 }
 
 // certainty is the highest share of true sources among the groups of first
