@@ -51,6 +51,18 @@ func TestChildThatWasLostGoesOnItsOwn(t *testing.T) {
 	})
 }
 
+func TestSourceAtTheRimDoesNotFloodItsChildrenAlone(t *testing.T) {
+	withRig(t, Options{}, func(t *testing.T, r *rig) {
+		r.modern(outbound)
+		txs, tree := r.chain(3), r.modern(inbound)
+		r.send(txs...)
+		tree.say(spread(txs[0]), brief(relay.End, txs[0]))
+		require.Equal(t, []int{1, 0}, []int{r.flooded(txs[0]), r.flooded(txs[1])})
+		tree.say(child(txs[1]))
+		require.Equal(t, []int{1, 0}, []int{r.flooded(txs[1]), r.flooded(txs[2])}, "one that a peer brings is like any other")
+	})
+}
+
 func TestRelayFloodsChildrenAfterTheirParent(t *testing.T) {
 	withRig(t, Options{}, func(t *testing.T, r *rig) {
 		peer, txs := r.modern(inbound), r.chain(3)

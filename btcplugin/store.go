@@ -67,9 +67,16 @@ func (s *store) created(r journal.Record) { s.written[r.Seq] = written{record: r
 // save records progress. A failure leaves the earlier record, so the payment is
 // safe and the relay goes on.
 func (s *store) save(r journal.Record) {
-	if last, ok := s.written[r.Seq]; !ok || last.record != r {
-		s.written[r.Seq] = written{r, s.enqueue(func() error { return s.journal.Save(r) }).done}
+	last := s.written[r.Seq].record
+	if last == r {
+		return
 	}
+	// To forget that a payment was public costs only a repeat.
+	write := s.journal.Save
+	if last.Public = r.Public; last == r {
+		write = s.journal.Replace
+	}
+	s.written[r.Seq] = written{r, s.enqueue(func() error { return write(r) }).done}
 }
 
 // saved returns a channel that is closed once a record is on disk, or nil if it is.

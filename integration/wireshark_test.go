@@ -73,7 +73,9 @@ func TestWiresharkDissector(t *testing.T) {
 		require.Contains(t, text, want)
 	}
 	for _, e := range eventsOf(network, tx) {
-		if e.Private.Kind == relay.Token {
+		if e.Private.Kind == relay.Token && e.Private.Full {
+			require.Contains(t, text, fmt.Sprintf("etaspread full t=%d", e.Private.Step))
+		} else if e.Private.Kind == relay.Token {
 			require.Contains(t, text, fmt.Sprintf("etatoken %.8s t=%d", tx.WitnessHash(), e.Private.Step))
 		}
 	}

@@ -99,6 +99,15 @@ func (j *Journal) NextSeq() uint64 {
 // Save writes a record. When Save returns the record survives a crash, and a
 // crash before that leaves the earlier version.
 func (j *Journal) Save(r Record) error {
+	if err := j.Replace(r); err != nil {
+		return err
+	}
+	return j.Sync()
+}
+
+// Replace is Save at half the cost, for a change that may be lost: a power cut
+// can bring the earlier version back.
+func (j *Journal) Replace(r Record) error {
 	data, err := r.encode()
 	if err != nil {
 		return err
@@ -112,10 +121,7 @@ func (j *Journal) Save(r Record) error {
 	if err := errors.Join(err, f.Sync(), f.Close()); err != nil {
 		return errors.Join(err, os.Remove(f.Name()))
 	}
-	if err := os.Rename(f.Name(), path); err != nil {
-		return err
-	}
-	return j.Sync()
+	return os.Rename(f.Name(), path)
 }
 
 // Delete removes a record. Only [Journal.Sync] makes that survive a power cut.

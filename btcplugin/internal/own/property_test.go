@@ -276,6 +276,9 @@ func (w *world) check() {
 		}
 		owed := !public && !p.Public && p.stage != Shelved || p.stage.onTheClock()
 		switch {
+		case p.stage == Flooded:
+			// If nobody heard that flood, the payment is still due from the same time.
+			f.owed = time.Time{}
 		case !owed:
 			f.owed, f.due = time.Time{}, w.now
 		case w.online.IsZero() || w.policy != Deliver:

@@ -23,6 +23,7 @@ type set struct {
 	byID    map[chainhash.Hash]*Payment
 	spends  map[wire.OutPoint]*Payment
 	bytes   int
+	ordered []*Payment // InOrder's result, or nil after a change
 	ended   []*Payment
 }
 
@@ -31,7 +32,7 @@ func bySubmission(a, b *Payment) int { return cmp.Compare(a.Seq, b.Seq) }
 func (s *set) add(p *Payment) {
 	i, _ := slices.BinarySearchFunc(s.pending, p, bySubmission)
 	s.pending = slices.Insert(s.pending, i, p)
-	s.byID[p.ID()] = p
+	s.byID[p.ID()], s.ordered = p, nil
 	for _, in := range p.Tx.MsgTx().TxIn {
 		s.spends[in.PreviousOutPoint] = p
 	}
@@ -41,7 +42,7 @@ func (s *set) add(p *Payment) {
 
 func (s *set) retire(p *Payment) {
 	i := slices.Index(s.pending, p)
-	s.pending = slices.Delete(s.pending, i, i+1)
+	s.pending, s.ordered = slices.Delete(s.pending, i, i+1), nil
 	delete(s.byID, p.ID())
 	for _, in := range p.Tx.MsgTx().TxIn {
 		delete(s.spends, in.PreviousOutPoint)
@@ -128,13 +129,15 @@ func (s *set) Lineage(p *Payment) []*Payment {
 }
 
 // InOrder returns the pending payments oldest first, but no child before its
-// parent, which a wallet may have submitted later.
-func (s *set) InOrder() (ordered []*Payment) {
-	seen := make(map[*Payment]bool, len(s.pending))
-	for _, p := range s.pending {
-		ordered = walk(p, s.parentsOf, seen, ordered)
+// parent, which a wallet may have submitted later. Callers must not change it.
+func (s *set) InOrder() []*Payment {
+	if s.ordered == nil {
+		seen := make(map[*Payment]bool, len(s.pending))
+		for _, p := range s.pending {
+			s.ordered = walk(p, s.parentsOf, seen, s.ordered)
+		}
 	}
-	return ordered
+	return s.ordered
 }
 
 func (s *set) parentsOf(p *Payment) []*Payment { return s.Parents(p.Tx.MsgTx()) }

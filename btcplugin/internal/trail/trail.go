@@ -148,6 +148,9 @@ func (b *Book) pass(c *mark, t turn, steps []Step) []Step {
 	switch {
 	case !c.closed.IsZero(), t.cause != Anyone && !slices.Contains(c.came, t.cause), slices.ContainsFunc(c.parents, behind):
 		return steps
+	case t.Op == relay.Publish && slices.Equal(c.came, []Origin{Here}):
+		// No peer has brought it, so this node may be the only one to flood it.
+		return steps
 	case c.took(t.Hop):
 	case b.able(step):
 		steps = append(steps, step)
