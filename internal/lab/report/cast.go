@@ -33,7 +33,9 @@ func (r Report) cast() (entries []page.Entry) {
 		world.Passive:   "The spies follow the protocol, and pool what they see.",
 		world.Supernode: fmt.Sprintf("The spies also open %d links to every node that they can reach, to listen.", r.Setting.SpyLinks),
 		world.BlackHole: "The spies also drop every transaction that reaches them in private.",
-		world.Probe:     "The spies also offer a transaction to nodes that may hold it, and watch what those do.",
+		world.Map: "The spies also know the first two guards of every node: the lasting peers to which it sends its own " +
+			"transactions. That bears only on lifetime recall.",
+		world.Probe: "The spies also offer a transaction to nodes that may hold it, and watch what those do.",
 	}
 	for _, attack := range r.attacks() {
 		for part := range strings.SplitSeq(string(attack), "+") {

@@ -18,6 +18,9 @@ func (r Report) MarshalJSON() ([]byte, error) {
 		var b bytes.Buffer
 		fmt.Fprintf(&b, `{"protocol":%q,"host":%q,"attack":%q,"spies":%s,`,
 			result.Protocol, result.Host, result.Attack, number(result.Spies, "null"))
+		if result.Tactic != "" {
+			fmt.Fprintf(&b, `"tactic":%q,`, result.Tactic)
+		}
 		var intervals []string
 		for _, m := range result.Metrics() {
 			e := result.Figures[m]

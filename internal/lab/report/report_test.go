@@ -159,3 +159,15 @@ func TestEveryOutputHasLifetimeRecall(t *testing.T) {
 	assert.Contains(t, whole, "After 2 payments, spies name 23.4% of wallets")
 	assert.Contains(t, whole, `aria-label="Recall against the number of payments"`)
 }
+
+func TestAJoinedAttackIsExplainedAndItsTacticGiven(t *testing.T) {
+	eta := result(sim.Eta, nil)
+	eta.Attack, eta.Tactic = world.Probe+"+"+world.Map, "echo"
+	_, whole := pageOf(t, reportOf(eta))
+	assert.Contains(t, whole, "<dt>probe</dt>")
+	assert.Contains(t, whole, "<dt>map</dt>")
+	object, err := json.Marshal(reportOf(eta, result(sim.Flood, nil)))
+	require.NoError(t, err)
+	assert.Contains(t, string(object), `"tactic":"echo"`)
+	assert.Equal(t, 1, strings.Count(string(object), `"tactic"`))
+}
