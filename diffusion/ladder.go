@@ -72,6 +72,17 @@ func (e *Engine) handOver(r *run) {
 	e.announce(r, peer)
 }
 
+// leaveDeadEnd handles an own transaction whose diffusion has no branch. If only
+// the flood is left, the relay that has it first gets time for its own recovery.
+func (e *Engine) leaveDeadEnd(r *run) {
+	if _, next := e.nextForHandover(r, e.order); next || !e.cfg.Alone || !r.wentTo.ok || r.link(r.wentTo.id) == nil {
+		e.handOver(r)
+		return
+	}
+	r.phase, r.due = ended, e.now+ladder.Wait(e.cfg.Trickle)
+	e.setTimer(r, r.due)
+}
+
 func (e *Engine) announce(r *run, peer relay.Peer) {
 	r.climb.Take(peer)
 	r.phase, r.parent, r.wentTo = handedOver, maybePeer{}, some(peer.ID)

@@ -55,7 +55,7 @@ type Options struct {
 	InboundShare float64
 
 	// InboundCrowd is how many inbound links per outbound link a node needs
-	// before InboundShare applies.
+	// before InboundShare applies. It counts at least the model's k outbound links.
 	InboundCrowd float64
 
 	// InboundBranches is how many of its η branches a node that does not hold the

@@ -98,7 +98,7 @@ func (e *Engine) coverFor(r *run, from relay.PeerID) (to maybePeer) {
 		wanted = e.lot(from, chooseCover) < e.cfg.InboundShare
 	}
 	inbound := len(e.peers.all) - e.peers.outbound
-	if !wanted || float64(inbound) < e.cfg.InboundCrowd*float64(e.peers.outbound) {
+	if !wanted || float64(inbound) < e.cfg.InboundCrowd*float64(max(e.peers.outbound, e.cfg.Model().Degree)) {
 		return to
 	}
 	var best uint64

@@ -86,3 +86,33 @@ func TestAmongCapablePeersAStockGuardGetsRelayedTransactionsToo(t *testing.T) {
 	}
 	require.Greater(t, announced, 4)
 }
+
+// A spy behind u replays a token to one of u's dialers. Whether that dialer was on
+// the path or not, u must do the same.
+func TestReplayedTokenShowsNothingOfThePath(t *testing.T) {
+	hop := func(e *diffusion.Engine, from relay.PeerID, tx relay.TxID) []relay.Action {
+		return sends(e.Receive(0, from, relay.Message{Tx: tx, Kind: relay.Token, Step: 1, Full: true}))
+	}
+	u, toSpy := guarded(1, 0), []relay.PeerID{}
+	for from := relay.PeerID(8); from < 30; from++ {
+		if out := hop(u, from, relay.TxID{2, byte(from)}); out[len(out)-1].Step == 1 && out[0].Peer == 5 {
+			toSpy = append(toSpy, from)
+		}
+	}
+	require.NotEmpty(t, hop(u, toSpy[0], theTx))
+	require.Empty(t, hop(u, toSpy[0], theTx))
+	require.Empty(t, hop(u, toSpy[1], theTx))
+	require.NotEmpty(t, sends(u.Wake(time.Minute, theTx)), "the time-out still begins the diffusion")
+}
+
+func TestSourceWithOnePeerGivesItTimeToRecover(t *testing.T) {
+	n := newNetwork(2, diffusion.Default(), relay.Env{Announces: true, Alone: true}, must(estimator.New(20, 8)), 1)
+	n.mute[1] = true
+	n.connect(0, 1)
+	at := map[relay.Op][]time.Duration{}
+	n.watch = func(_ relay.PeerID, a relay.Action) { at[a.Op] = append(at[a.Op], n.now) }
+	n.submit(0)
+	n.runUntil(relay.Patience(trickle))
+	require.Len(t, at[relay.Publish], 1)
+	require.Greater(t, at[relay.Publish][0]-at[relay.TimedOut][0], 2*trickle)
+}

@@ -19,7 +19,7 @@ const (
 	hidden                  // has handed on the hidden start, waiting for the flood
 	keeping                 // holds the token, waiting to send the next wave
 	watching                // has passed the token, waiting for it to finish
-	ended                   // has sent the end signal, waiting for the flood
+	ended                   // has sent the end signal or has no step left, waiting for the flood
 )
 
 // maybePeer is a peer or none. No PeerID is reserved to mean none.

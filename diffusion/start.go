@@ -34,13 +34,23 @@ func (e *Engine) onStart(r *run, from relay.PeerID) {
 	// A cycle shows only when a link repeats. To call any second token a cycle
 	// would let a spy test who has had the first.
 	l := r.link(from)
-	cycle := l.gaveStart
+	cycle := l.gaveStart && !e.ignoresCycles(from)
 	l.gaveStart = true
 	if cycle || !e.handsOn(from) {
 		e.beginDiffusion(r, r.cameFrom)
 		return
 	}
 	e.handOn(r)
+}
+
+// ignoresCycles reports whether a hidden start that meets itself is left to the
+// time-out. Whatever else a node did about it, a spy that knows the lasting routes
+// could replay a token along them and see where it had been before. But in a small
+// overlay so many starts meet themselves that the node must act.
+func (e *Engine) ignoresCycles(neighbour relay.PeerID) bool {
+	const fewestNodes = 500
+	peer, _ := e.peers.get(neighbour)
+	return lasts(peer) && e.cfg.Model().Nodes >= fewestNodes && !e.sparse()
 }
 
 // handOn passes the hidden start to the next hop.
@@ -57,7 +67,9 @@ func (e *Engine) handOn(r *run) {
 	r.climb.Take(peer)
 	r.wentTo = some(peer.ID)
 	wait := e.startTimeout(r)
-	switch {
+	switch l := r.link(peer.ID); {
+	case l != nil && l.gotToken && e.ignoresCycles(peer.ID):
+		// The start has gone that way already.
 	case peer.Capable:
 		e.sendToken(r, peer.ID, 1)
 	case e.cfg.Announces:
@@ -92,7 +104,7 @@ func (e *Engine) beginDiffusion(r *run, except maybePeer) {
 		e.passToken(r, r.cameFrom.id)
 	case r.own:
 		r.chosen = false
-		e.handOver(r)
+		e.leaveDeadEnd(r)
 	default:
 		e.publish(r)
 	}
