@@ -208,7 +208,7 @@ func TestAbortRemembersThatAPaymentLeft(t *testing.T) {
 }
 
 func TestLimitOnOwnBytes(t *testing.T) {
-	withRig(t, Options{}, func(t *testing.T, r *rig) {
+	runRig(t, 0, Options{}, func(t *testing.T, r *rig) {
 		r.locked(func() {
 			filler := r.spend(r.coin(), wallet.Payment{})
 			filler.TxIn[0].Witness = wire.TxWitness{make([]byte, own.MaxPendingBytes-500)}
