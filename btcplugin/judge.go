@@ -109,12 +109,10 @@ func (p *Plugin) judgeRival(rival *btcutil.Tx) {
 	var pending []*mempool.TxDesc
 	p.locked(func() { pending = p.unpublished(everything) })
 	result, err := p.check(rival, pending)
-	if err != nil {
-		return
-	}
 	p.locked(func() {
+		p.disputes = slices.DeleteFunc(p.disputes, func(tx *btcutil.Tx) bool { return tx == rival })
 		for _, o := range p.own.Spenders(rival.MsgTx()) {
-			if result.Conflicts[o.ID()] != nil {
+			if err == nil && result.Conflicts[o.ID()] != nil {
 				p.carryOut(p.own.Outbid(time.Now(), o, rival))
 			}
 		}

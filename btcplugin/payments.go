@@ -1,6 +1,7 @@
 package btcplugin
 
 import (
+	"slices"
 	"time"
 
 	"github.com/btcsuite/btcd/chainhash/v2"
@@ -64,8 +65,13 @@ func (p *Plugin) obstacle(o *own.Payment) own.Wait {
 }
 
 // rivalled reports whether the private pool has a spend of the payment's coins
-// that btcd would not let it replace.
+// that btcd would not let it replace, or the mempool one that may be about to end it.
 func (p *Plugin) rivalled(o *own.Payment) bool {
+	for _, rival := range p.disputes {
+		if slices.Contains(p.own.Spenders(rival.MsgTx()), o) {
+			return true
+		}
+	}
 	if p.entry(o) != nil || len(p.pool.Conflicts(o.Tx.MsgTx())) == 0 {
 		return false
 	}

@@ -9,6 +9,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/btcsuite/btcd/btcutil/v2"
+
 	"github.com/etarelay/etarelay/btcplugin/etajson"
 	"github.com/etarelay/etarelay/btcplugin/internal/journal"
 	"github.com/etarelay/etarelay/btcplugin/internal/own"
@@ -73,6 +75,9 @@ type Plugin struct {
 	// value at the last verdicts.
 	changes, judged uint64
 	views           map[audience]builtView
+
+	// disputes are the public rivals of payments that are being judged.
+	disputes []*btcutil.Tx
 
 	// apart is set while a new chain has met no peer. It is then another chain than
 	// the journal's, even if its blocks are the same.

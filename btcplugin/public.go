@@ -43,6 +43,7 @@ func (p *Plugin) becamePublic(tx *btcutil.Tx) (judgements []func()) {
 	if o := p.own.Get(*tx.Hash()); o != nil {
 		p.carryOut(p.own.Judged(time.Now(), o, own.InMempool, ""))
 	} else if len(p.own.Spenders(tx.MsgTx())) > 0 {
+		p.disputes = append(p.disputes, tx)
 		judgements = append(judgements, func() { p.judgeRival(tx) })
 	}
 	for _, e := range p.pool.Conflicts(tx.MsgTx()) {

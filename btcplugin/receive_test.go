@@ -53,13 +53,22 @@ func TestSourceTakesAReplacementLikeAnyHolder(t *testing.T) {
 		sender.say(spread(rival), brief(relay.Spread, rival))
 		require.Equal(t, 1, next.copies(rival))
 
-		// The payment is due again at every tick while the replacement is private.
+		// The payment is due again at every tick while the replacement is private, and
+		// while btcd is asked about it once it is public.
+		slow := func(tx *btcutil.Tx) {
+			if r.mempool.HaveTransaction(tx.Hash()) {
+				time.Sleep(3 * time.Second)
+			}
+		}
+		r.slow.Store(&slow)
 		for r.flooded(rival) == 0 {
 			r.requireState(tx, etajson.Waiting, own.Rivalled)
 			pass(time.Second)
 			sender.say(brief(relay.Spread, rival))
 			require.Equal(t, 1, next.copies(tx))
 		}
+		pass(5 * time.Second)
+		require.Equal(t, 1, next.copies(tx))
 		r.requireState(tx, etajson.Replaced, own.Wait(rival.TxID()))
 	})
 }

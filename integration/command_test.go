@@ -42,13 +42,12 @@ func TestInstalledCommand(t *testing.T) {
 
 func checkBuild(t *testing.T, cmd *exec.Cmd) {
 	require.NoError(t, cmd.Run())
-	// btcctl has a version number of its own, which lags behind btcd's.
-	for name, base := range map[string]string{"btcd": strings.TrimPrefix(version.Btcd, "v"), "btcctl": "btcctl version"} {
+	for _, name := range []string{"btcd", "btcctl"} {
 		show := exec.Command(filepath.Join(cmd.Dir, "bin", name), "--version")
 		show.Env = []string{"HOME=" + t.TempDir()}
 		out, err := show.Output()
 		require.NoError(t, err)
-		require.Contains(t, string(out), base)
+		require.Contains(t, string(out), strings.TrimPrefix(version.Btcd, "v"))
 		require.Regexp(t, "etarelay.*"+version.Etarelay, string(out))
 	}
 }
