@@ -5,11 +5,30 @@ package integration
 import (
 	"flag"
 	"testing"
+
+	"github.com/stretchr/testify/require"
 )
 
-var diffScripts = flag.Int("diffscripts", 200, "the number of scripts in TestDifferentialAtLength")
+const fullRun = 200
 
-func TestDifferentialAtLength(t *testing.T) { playRandomScripts(t, neighbourhoods, *diffScripts, 2) }
+var diffScripts = flag.Int("diffscripts", fullRun, "the number of scripts in TestDifferentialAtLength")
+
+func TestDifferentialAtLength(t *testing.T) {
+	tally := playRandomScripts(t, neighbourhoods, *diffScripts, 2)
+	if *diffScripts < fullRun || *diffIgnore != "" {
+		return
+	}
+	// A step that has nothing to act on does nothing, so check that each kind had.
+	for _, event := range []string{
+		"send, accepted: true", "send-free, accepted: true", "chain, accepted: true", "chain-foreign, accepted: true",
+		"chain-dropped, accepted: false", "bump, accepted: true", "bump, accepted: false", "reuse, accepted: true",
+		"resend, accepted: true", "lock-height, accepted: false", "lock-age, accepted: true",
+		"rival in a block", "rival in the mempool", "kill, node 0", "restart, node 2",
+		"generate, with payments: true", "reorganise, with payments: true", "invalidate, with payments: true",
+	} {
+		require.Positive(t, tally[event], event)
+	}
+}
 
 // TestDifferentialOfTwoStockNetworks shows that the method raises no false alarm.
 func TestDifferentialOfTwoStockNetworks(t *testing.T) {

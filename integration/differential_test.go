@@ -38,6 +38,12 @@ var neighbourhoods = []neighbourhood{
 	{"mixed", [3]string{"eta", "eta", "flood"}},
 }
 
+// TestDifferential plays a few of the scripts of TestDifferentialAtLength.
+func TestDifferential(t *testing.T) {
+	t.Parallel()
+	playRandomScripts(t, neighbourhoods, 2*len(neighbourhoods), 1)
+}
+
 // TestDifferentialReplay plays the script that a failure printed.
 func TestDifferentialReplay(t *testing.T) {
 	if *diffScript == "" {
