@@ -87,8 +87,8 @@ func TestAmongCapablePeersAStockGuardGetsRelayedTransactionsToo(t *testing.T) {
 	require.Greater(t, announced, 4)
 }
 
-// A spy behind u replays a token to one of u's dialers. Whether that dialer was on
-// the path or not, u must do the same.
+// A spy behind u replays a token to one of u's dialers. The token must die unseen,
+// at the dialer if that was on the path, and otherwise at u.
 func TestReplayedTokenShowsNothingOfThePath(t *testing.T) {
 	hop := func(e *diffusion.Engine, from relay.PeerID, tx relay.TxID) []relay.Action {
 		return sends(e.Receive(0, from, relay.Message{Tx: tx, Kind: relay.Token, Step: 1, Full: true}))
@@ -100,7 +100,6 @@ func TestReplayedTokenShowsNothingOfThePath(t *testing.T) {
 		}
 	}
 	require.NotEmpty(t, hop(u, toSpy[0], theTx))
-	require.Empty(t, hop(u, toSpy[0], theTx))
 	require.Empty(t, hop(u, toSpy[1], theTx))
 	require.NotEmpty(t, sends(u.Wake(time.Minute, theTx)), "the time-out still begins the diffusion")
 }

@@ -34,7 +34,7 @@ func (e *Engine) onStart(r *run, from relay.PeerID) {
 	// A cycle shows only when a link repeats. To call any second token a cycle
 	// would let a spy test who has had the first.
 	l := r.link(from)
-	cycle := l.gaveStart && !e.ignoresCycles(from)
+	cycle := l.gaveStart
 	l.gaveStart = true
 	if cycle || !e.handsOn(from) {
 		e.beginDiffusion(r, r.cameFrom)
@@ -44,13 +44,13 @@ func (e *Engine) onStart(r *run, from relay.PeerID) {
 }
 
 // ignoresCycles reports whether a hidden start that meets itself is left to the
-// time-out. Whatever else a node did about it, a spy that knows the lasting routes
-// could replay a token along them and see where it had been before. But in a small
-// overlay so many starts meet themselves that the node must act.
-func (e *Engine) ignoresCycles(neighbour relay.PeerID) bool {
-	const fewestNodes = 500
-	peer, _ := e.peers.get(neighbour)
-	return lasts(peer) && e.cfg.Model().Nodes >= fewestNodes && !e.sparse()
+// time-out. Were it sent on a link again, a spy that knows the lasting routes could
+// replay a token along them and see where it had been before. But in a small overlay,
+// or at a large hub, too many starts meet themselves for that.
+func (e *Engine) ignoresCycles(next relay.Peer) bool {
+	// mostLinks is btcd's default limit, so spies cannot push a node past it.
+	const fewestNodes, mostLinks = 500, 125
+	return lasts(next) && e.cfg.Model().Nodes >= fewestNodes && len(e.peers.all) <= mostLinks && !e.sparse()
 }
 
 // handOn passes the hidden start to the next hop.
@@ -68,7 +68,7 @@ func (e *Engine) handOn(r *run) {
 	r.wentTo = some(peer.ID)
 	wait := e.startTimeout(r)
 	switch l := r.link(peer.ID); {
-	case l != nil && l.gotToken && e.ignoresCycles(peer.ID):
+	case l != nil && l.gotToken && e.ignoresCycles(peer):
 		// The start has gone that way already.
 	case peer.Capable:
 		e.sendToken(r, peer.ID, 1)
