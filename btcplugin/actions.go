@@ -28,6 +28,7 @@ func (p *Plugin) apply(actions []relay.Action, cause trail.Origin) {
 				p.lead(e, trail.Hop{Op: a.Op, Peer: a.Peer}, cause)
 			}
 		case relay.SetTimer:
+			e.Idle = false
 			p.setTimer(e, a.At)
 		case relay.Publish:
 			if e.Prompt = a.Prompt; o == nil {
@@ -114,7 +115,7 @@ func (p *Plugin) setTimer(e *pool.Entry, at time.Duration) {
 	}
 	e.Timer = time.AfterFunc(at-p.now(), func() {
 		p.locked(func() {
-			if e.Follower && p.payment(e) == nil {
+			if e.Idle && p.payment(e) == nil {
 				p.discard(e)
 			} else {
 				p.apply(p.engine.Wake(p.now(), e.ID), trail.Anyone)
@@ -123,7 +124,7 @@ func (p *Plugin) setTimer(e *pool.Entry, at time.Duration) {
 	})
 }
 
-// publish floods a peer's transaction. That runs outside the lock, because btcd
+// publish floods a transaction that peers have too. That runs outside the lock, because btcd
 // calls back with the announcement.
 func (p *Plugin) publish(e *pool.Entry) {
 	e.Publishing = true

@@ -92,12 +92,12 @@ func (peer *Peer) admit(a *arrival) (next fate, abuse error) {
 		}
 	}
 
-	// A held child may have parents that this peer has not sent.
+	// An own transaction may be one that a stranger would refuse, and a held child
+	// may have parents that this peer has not sent.
 	e := p.pool.Get(a.msg.Tx)
-	if e == nil || len(p.pool.Parents(a.tx.MsgTx())) > len(a.extra) {
+	if e == nil || !e.FromPeer() || len(p.pool.Parents(a.tx.MsgTx())) > len(a.extra) {
 		return unknown, nil
 	}
-	peer.budget.charge(e.Cost)
 	peer.accept(a, e)
 	return handled, nil
 }
@@ -163,9 +163,6 @@ func (peer *Peer) settle(a *arrival, result *mempool.MempoolAcceptResult, round 
 		for _, old := range rivals {
 			p.discard(old)
 		}
-		if e.Cost, e.Follower = a.cost, true; a.child {
-			p.setTimer(e, p.now()+relay.Patience(p.node.Trickle))
-		}
 		peer.accept(a, e)
 	}
 	return false, nil
@@ -191,6 +188,9 @@ func (peer *Peer) accept(a *arrival, e *pool.Entry) {
 	for _, msg := range a.later {
 		peer.deliver(msg)
 	}
+	if e.Idle && e.Timer == nil && !e.Publishing {
+		p.setTimer(e, p.now()+relay.Patience(p.node.Trickle))
+	}
 }
 
 // refuse drops an arrival, or parks it if a block or a parent may be just behind.
@@ -206,7 +206,7 @@ func (peer *Peer) refuse(a *arrival, result *mempool.MempoolAcceptResult, err er
 	if neverValid(err) {
 		abuse = errNeverValid
 	}
-	if failedScript(err) || len(a.rivals) > 0 {
+	if failedScript(err) || errors.Is(err, errUnderpaid) || len(a.rivals) > 0 {
 		peer.budget.charge(wastePenalty * a.cost)
 	}
 	// A child's scripts ran on what this peer sent, which others must not learn.

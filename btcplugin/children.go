@@ -36,17 +36,14 @@ func (p *Plugin) canFollow(step trail.Step) bool {
 func (p *Plugin) takeSteps(steps []trail.Step) {
 	for _, step := range steps {
 		e := p.pool.ByTxid(step.Tx)
-		switch o := p.payment(e); {
+		switch {
 		case step.Op == relay.Send:
 			p.counters.SpreadsSent++
 			p.peers[step.Peer].sendFrame(etawire.ChildFrame(serialise(e)), p.depart(e))
 		case step.Op != relay.Publish:
 			p.transmit(e, relay.Action{Op: step.Op, Peer: step.Peer})
-		case e.Publishing:
-		case o != nil:
+		case !e.Publishing:
 			p.depart(e)
-			p.floodOwn(o)
-		default:
 			p.publish(e)
 		}
 	}

@@ -53,7 +53,7 @@ func (p *Plugin) view(a audience) *view.View {
 func (p *Plugin) unpublished(a audience) (descs []*mempool.TxDesc) {
 	forgetful := a.forgetful || p.apart
 	for _, o := range p.own.InOrder() {
-		if (o.Limited || !a.limited) && !(forgetful && o.Resumed()) && !p.node.isPublic(o.Tx.Hash()) {
+		if (o.Limited || !a.limited) && (!forgetful || !o.Resumed()) && !p.node.isPublic(o.Tx.Hash()) {
 			descs = append(descs, o.Desc())
 		}
 	}
@@ -75,12 +75,11 @@ func (p *Plugin) judgeSoon() {
 func (p *Plugin) judgeAll() {
 	v := p.view(everything)
 	p.locked(func() {
-		now, repeating := time.Now(), false
+		now, listening := time.Now(), false
 		for _, o := range p.own.InOrder() {
 			switch err := v.Refusal(o.ID()); {
 			case p.node.isPublic(o.Tx.Hash()):
 				p.carryOut(p.own.Judged(now, o, own.InMempool, ""))
-				repeating = repeating || o.Stage().Relayed()
 			case v.Shows(o.ID()):
 				p.carryOut(p.own.Judged(now, o, own.Acceptable, ""))
 			case err == nil: // it is newer than the view
@@ -91,8 +90,9 @@ func (p *Plugin) judgeAll() {
 			default:
 				p.carryOut(p.own.Judged(now, o, own.Refused, err.Error()))
 			}
+			listening = listening || o.Stage().Listens()
 		}
-		p.repeating.Store(repeating)
+		p.listening.Store(listening)
 	})
 }
 

@@ -41,6 +41,21 @@ func TestPrivateBumpEvictsThePublicOriginal(t *testing.T) {
 	})
 }
 
+func TestFreedCoinWaitsForTheBumpThatFreesIt(t *testing.T) {
+	withRig(t, Options{}, func(t *testing.T, r *rig) {
+		kept, freed := r.coin(), r.coin()
+		r.arrive(r.merge(replaceable, kept, freed))
+		peer, bump, other := r.modern(outbound), r.spend(kept, bumped), r.spend(freed, wallet.Payment{})
+		r.send(bump, other)
+		r.requireState(other, etajson.Waiting, own.Freeing)
+		r.arrive(bump)
+		pass(trickle / 2)
+		require.Zero(t, peer.copies(other), "a relay may still have the old spend")
+		pass(trickle / 2)
+		require.Equal(t, 1, peer.copies(other))
+	})
+}
+
 func TestLateFloodOfAReplacedPaymentEndsNothing(t *testing.T) {
 	withRig(t, Options{}, func(t *testing.T, r *rig) {
 		a, b, c := r.coin(), r.coin(), r.coin()

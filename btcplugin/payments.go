@@ -1,7 +1,6 @@
 package btcplugin
 
 import (
-	"slices"
 	"time"
 
 	"github.com/btcsuite/btcd/chainhash/v2"
@@ -14,82 +13,10 @@ import (
 	"github.com/etarelay/etarelay/relay"
 )
 
-// This file hosts the machine of own transactions: it answers its questions and
-// carries out its actions.
+// This file carries out the actions of the machine of own transactions.
 
-// startGrace is how long payments wait for the node's outbound peers, so that they
-// do not go to whoever is connected first.
-const startGrace = 10 * time.Second
-
-func (p *Plugin) ownConfig() own.Config {
-	cfg := own.Config{
-		Rand: p.rand, Trickle: p.node.Trickle, Willing: p.willing, Obstacle: p.obstacle, Links: p.linkAges,
-		TorWorks: func() bool { return p.tor.Problem() == nil },
-		PublicSince: func(txid chainhash.Hash) (time.Time, bool) {
-			if desc := p.node.Public(&txid); desc != nil {
-				return desc.Added, true
-			}
-			return time.Time{}, false
-		},
-	}
-	if p.node.Tor.Proxy != "" {
-		cfg.Policy = own.Tor
-	} else if p.opts.Fallback == FallbackHold {
-		cfg.Policy = own.Hold
-	}
-	return cfg
-}
-
-func (p *Plugin) willing(o *own.Payment) bool {
-	feeRate := o.FeeRate()
-	for _, peer := range p.peers {
-		if peer.link.Accepts(feeRate) {
-			return true
-		}
-	}
-	return false
-}
-
-func (p *Plugin) obstacle(o *own.Payment) own.Wait {
-	peers := p.countPeers()
-	switch {
-	case p.rivalled(o):
-		return own.Rivalled
-	case peers.outbound > 0 && peers.knownOutbound == 0,
-		p.now() < startGrace && (p.awaitsGuard() || o.Resumed() && peers.outbound == 0):
-		return own.Starting
-	case !p.node.Synced():
-		return own.Unsynced
-	}
-	return ""
-}
-
-// rivalled reports whether the private pool has a spend of the payment's coins
-// that btcd would not let it replace, or the mempool one that may be about to end it.
-func (p *Plugin) rivalled(o *own.Payment) bool {
-	for _, rival := range p.disputes {
-		if slices.Contains(p.own.Spenders(rival.MsgTx()), o) {
-			return true
-		}
-	}
-	if p.entry(o) != nil || len(p.pool.Conflicts(o.Tx.MsgTx())) == 0 {
-		return false
-	}
-	_, err := p.check(o.Tx, p.pool.Context(o.Tx.MsgTx()))
-	return err != nil
-}
-
-func (p *Plugin) linkAges() (oldest, newest time.Time) {
-	for _, peer := range p.peers {
-		if oldest.IsZero() || peer.since.Before(oldest) {
-			oldest = peer.since
-		}
-		if peer.since.After(newest) {
-			newest = peer.since
-		}
-	}
-	return oldest, newest
-}
+// maxAncestors bounds a payment's ancestry. Bitcoin Core takes no longer chain.
+const maxAncestors = 24
 
 // payment returns the own transaction whose attempt e is, or nil.
 func (p *Plugin) payment(e *pool.Entry) *own.Payment {
@@ -103,10 +30,35 @@ func (p *Plugin) entry(o *own.Payment) *pool.Entry {
 	return p.pool.Get(relay.TxID(*o.Tx.WitnessHash()))
 }
 
+// ancestry returns a payment's unconfirmed ancestors, own or public, parents first,
+// and then the payment.
+func (p *Plugin) ancestry(o *own.Payment) (descs []*mempool.TxDesc) {
+	seen := map[chainhash.Hash]bool{}
+	var add func(*mempool.TxDesc)
+	add = func(desc *mempool.TxDesc) {
+		seen[*desc.Tx.Hash()] = true
+		for _, in := range desc.Tx.MsgTx().TxIn {
+			if txid := in.PreviousOutPoint.Hash; !seen[txid] && len(seen) <= maxAncestors {
+				if parent := p.own.Get(txid); parent != nil {
+					add(parent.Desc())
+				} else if parent := p.node.Public(&txid); parent != nil {
+					add(parent)
+				}
+			}
+		}
+		descs = append(descs, desc)
+	}
+	add(o.Desc())
+	return descs
+}
+
 func (p *Plugin) carryOut(actions []own.Action) {
 	for _, a := range actions {
 		if a.Stale() {
 			continue
+		}
+		if a.Op == own.Launch || a.Op == own.Follow || a.Op == own.Dial {
+			p.listening.Store(true)
 		}
 		switch o := a.Payment; a.Op {
 		case own.Launch:
@@ -116,12 +68,13 @@ func (p *Plugin) carryOut(actions []own.Action) {
 		case own.Withdraw:
 			p.withdraw(o)
 		case own.FallBack:
-			log.Warnf("No capable peer has carried an own transaction: flooding it, which gives it no privacy. " +
-				"Use --etafallback=hold to wait instead")
-			p.counters.Fallbacks++
-			p.floodOwn(o)
+			p.fallBack(o)
 		case own.Publish:
-			p.floodOwn(o)
+			if desc := p.node.Public(o.Tx.Hash()); desc != nil {
+				p.publisher.do(func() { p.node.Announce(desc) })
+			} else if e := p.entry(o); e != nil {
+				p.publish(e)
+			}
 		case own.Dial:
 			p.dialTor(o)
 		case own.Save:
@@ -142,7 +95,6 @@ func (p *Plugin) enter(o *own.Payment) *pool.Entry {
 			p.discard(rival)
 		}
 		e = pool.NewEntry(o.Tx, o.Fee, mempool.GetTxVirtualSize(o.Tx))
-		e.Follower = true
 	}
 	p.pool.AddOwn(e)
 	p.trails.Came(o.ID(), trail.Here)
@@ -151,16 +103,13 @@ func (p *Plugin) enter(o *own.Payment) *pool.Entry {
 
 func (p *Plugin) launch(o *own.Payment) {
 	e := p.enter(o)
-	if !e.Follower {
+	if !e.Idle || e.Publishing {
 		// A peer has brought it, so it is on its way already.
 		p.carryOut(p.own.Echoed(time.Now(), o))
 		return
 	}
-	e.Follower = false
+	e.Idle = false
 	p.updateGuards()
-	if p.node.isPublic(o.Tx.Hash()) {
-		p.repeating.Store(true)
-	}
 	p.apply(p.engine.Submit(p.now(), e.ID), trail.Here)
 }
 
@@ -175,12 +124,12 @@ func (p *Plugin) withdraw(o *own.Payment) {
 	}
 }
 
-// floodOwn puts a payment into the mempool, after the own ancestors that that
+// fallBack puts a payment into the mempool, after the own ancestors that that
 // lacks, and announces it. If the mempool refuses, peers may yet take it.
-func (p *Plugin) floodOwn(o *own.Payment) {
-	if e := p.entry(o); e != nil {
-		e.Publishing = true
-	}
+func (p *Plugin) fallBack(o *own.Payment) {
+	log.Warnf("No capable peer has carried an own transaction: flooding it, which gives it no privacy. " +
+		"Use --etafallback=hold to wait instead")
+	p.counters.Fallbacks++
 	lineage := p.own.Lineage(o)
 	p.disk.do(func() {
 		if desc := p.node.Public(o.Tx.Hash()); desc != nil {

@@ -40,8 +40,8 @@ type Plugin struct {
 	work    sync.WaitGroup
 	tor     *oneshot.Sender
 
-	// disk writes files and floods own transactions, which must be on disk first.
-	// publisher floods those of peers. Only a source writes, so a peer that could
+	// disk writes files and runs the fallback, which must be on disk first. publisher
+	// runs all other floods. Only a source writes, so a peer that could
 	// time a flush would find it.
 	disk, publisher serial
 
@@ -51,9 +51,9 @@ type Plugin struct {
 	// heavy holds a token while a peer's large transaction is being checked.
 	heavy chan struct{}
 
-	// judging is set while the payments are being judged, and repeating while one
-	// that the mempool has is being sent again.
-	judging, repeating atomic.Bool
+	// judging is set while the payments are being judged, and listening while the
+	// flood of one may be on its way.
+	judging, listening atomic.Bool
 
 	// mu guards all below. Nothing that waits on a peer, a script or the disk runs
 	// under it.

@@ -72,16 +72,18 @@ func (p *Plugin) recheck(e *pool.Entry) func() {
 	}
 }
 
-// Heard tells the plugin of a peer's inv. btcd ignores one for a transaction that
-// its mempool has, and so would hide the flood that answers a repeat.
-func (p *Plugin) Heard(inv *wire.MsgInv) {
-	if !p.repeating.Load() {
+// Heard tells the plugin of the peer's inv. A flood never enters a mempool that has
+// the transaction already, or that lacks its parent.
+func (peer *Peer) Heard(inv *wire.MsgInv) {
+	p := peer.plugin
+	if !p.listening.Load() {
 		return
 	}
 	p.locked(func() {
 		for _, item := range inv.InvList {
 			if o := p.own.Get(item.Hash); o != nil {
-				p.carryOut(p.own.Heard(time.Now(), o))
+				_, offered := peer.granted[item.Hash]
+				p.carryOut(p.own.Heard(time.Now(), o, offered || p.trails.WentTo(item.Hash, peer.info.ID)))
 			}
 		}
 	})
@@ -129,8 +131,19 @@ func (p *Plugin) blockConnected(block *btcutil.Block) {
 		}
 	}
 	if p.own.Len() > 0 {
-		p.carryOut(p.own.PassedOver(now, p.goingRate(block)))
+		going := p.goingRate(block)
+		p.carryOut(p.own.PassedOver(now, func(o *own.Payment) bool { return min(o.FeeRate(), p.packageRate(o)) > going }))
 	}
+}
+
+// packageRate is the fee rate of a payment together with its unconfirmed ancestors,
+// which a miner must take too.
+func (p *Plugin) packageRate(o *own.Payment) int64 {
+	var fee, vsize int64
+	for _, desc := range p.ancestry(o) {
+		fee, vsize = fee+desc.Fee, vsize+mempool.GetTxVirtualSize(desc.Tx)
+	}
+	return fee * 1000 / vsize
 }
 
 // goingRate returns the fee rate above which a block had room: less than half of

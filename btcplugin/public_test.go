@@ -10,6 +10,7 @@ import (
 	"github.com/etarelay/etarelay/btcplugin/etajson"
 	"github.com/etarelay/etarelay/btcplugin/internal/own"
 	"github.com/etarelay/etarelay/internal/harness/regtest/wallet"
+	"github.com/etarelay/etarelay/relay"
 )
 
 const blockTime = 10 * time.Minute
@@ -38,6 +39,72 @@ func TestRoomyBlocksBringAnotherAttempt(t *testing.T) {
 	})
 }
 
+func TestChildOfAStuckParentIsNotRepeated(t *testing.T) {
+	withRig(t, Options{}, func(t *testing.T, r *rig) {
+		peer, parent := r.modern(outbound), r.spend(r.coin(), wallet.Payment{To: make([]byte, 2000), Fee: 2500})
+		next := r.spend(wallet.Change(parent), wallet.Payment{Fee: 2000})
+		r.arrive(parent)
+		r.send(next)
+		r.arrive(next)
+		sent := peer.copies(next)
+		for range own.LostAfter {
+			pass(time.Minute)
+			full := r.spend(r.coin(), wallet.Payment{To: make([]byte, 510_000), Fee: 2_500_000})
+			r.arrive(full)
+			r.mine(full)
+		}
+		pass(bound)
+		require.Equal(t, sent, peer.copies(next), "it pays more than those blocks, but not with its parent")
+	})
+}
+
+func TestFloodOfAChildWhoseParentIsForgottenIsHeard(t *testing.T) {
+	withRig(t, Options{}, func(t *testing.T, r *rig) {
+		parent := r.published()
+		r.restart()
+		guard, other, next := r.modern(outbound), r.dial(inbound, 0), r.childOf(parent)
+		r.send(next)
+		guard.Heard(inv(next.TxHash()))
+		r.requireState(next, etajson.Private, "")
+		other.Heard(inv(next.TxHash()))
+		pass(time.Hour)
+		r.requireState(next, etajson.Public, "")
+		require.Zero(t, r.flooded(parent)+int(r.Info().Counters.OwnTimeouts))
+	})
+}
+
+func TestNoFloodCountsThatWentToNobody(t *testing.T) {
+	outages := map[string]func(*rig, *wire.MsgTx){
+		"after an echo": func(r *rig, tx *wire.MsgTx) {
+			peer := r.modern(outbound)
+			r.send(tx)
+			peer.say(brief(relay.Spread, tx))
+			peer.leave()
+		},
+		"with only an unwilling peer left": func(r *rig, tx *wire.MsgTx) {
+			r.dial(inbound, 0).feeFilter.Store(1 << 40)
+			peer := r.stock()
+			for r.send(tx); r.flooded(tx) == 0; {
+				pass(time.Second)
+			}
+			peer.leave()
+		},
+	}
+	for name, outage := range outages {
+		t.Run(name, func(t *testing.T) {
+			withRig(t, Options{}, func(t *testing.T, r *rig) {
+				tx := r.payment()
+				outage(r, tx)
+				pass(2 * time.Minute)
+				floods, peer := r.flooded(tx), r.stock()
+				pass(2 * time.Second)
+				require.Equal(t, 1, peer.copies(tx))
+				require.Equal(t, floods, r.flooded(tx), "after so long it starts in private again")
+			})
+		})
+	}
+}
+
 func TestRepeatIsPassedOnWithItsFlood(t *testing.T) {
 	withRig(t, Options{}, func(t *testing.T, r *rig) {
 		peer := r.capable(outbound)
@@ -45,12 +112,12 @@ func TestRepeatIsPassedOnWithItsFlood(t *testing.T) {
 		for range own.LostAfter {
 			r.mine()
 		}
-		r.Heard(inv(tx.TxHash()))
+		peer.Heard(inv(tx.TxHash()))
 		for peer.copies(tx) == 1 {
 			require.Zero(t, r.flooded(tx))
 			pass(time.Second)
 		}
-		r.Heard(inv(tx.TxHash()))
+		peer.Heard(inv(tx.TxHash()))
 		require.Equal(t, 1, r.flooded(tx))
 		pass(time.Hour)
 		require.Equal(t, 1, r.flooded(tx))

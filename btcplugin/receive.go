@@ -120,10 +120,9 @@ func (peer *Peer) deliver(msg relay.Message) {
 	if e == nil || e.Publishing {
 		return
 	}
-	if o := p.payment(e); o != nil && (msg.Full || !e.Follower && p.trails.WentTo(o.ID(), peer.info.ID)) {
+	if o := p.payment(e); o != nil && (msg.Full || !e.Idle && p.trails.WentTo(o.ID(), peer.info.ID)) {
 		p.carryOut(p.own.Echoed(time.Now(), o))
 	}
-	e.Follower = e.Follower && !msg.Full
 	p.apply(p.engine.Receive(p.now(), peer.info.ID, msg), trail.From(peer.info.ID))
 }
 

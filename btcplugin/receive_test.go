@@ -31,6 +31,58 @@ func TestRelayedTransactionIsFreed(t *testing.T) {
 	})
 }
 
+func TestNoMessageLeavesAnEntryForGood(t *testing.T) {
+	eachProfile(t, FallbackHandover, func(t *testing.T, r *rig) {
+		r.modern(outbound)
+		for _, peer := range []*remote{r.capable(inbound), r.modern(inbound)} {
+			for _, kind := range []relay.Kind{relay.Spread, relay.Token, relay.End} {
+				for _, step := range []relay.Step{1, 2, 255} {
+					peer.say(etawire.RelayFrame(relay.Message{Kind: kind, Step: step, Full: true}, wallet.Raw(r.payment())))
+				}
+			}
+		}
+		require.Positive(t, r.Info().PoolSize)
+		pass(3 * time.Minute)
+		require.Zero(t, r.Info().PoolSize)
+	})
+}
+
+// TestSourceAnswersLikeAStranger plays each script on a node that has submitted the
+// parent, and on one that has not.
+func TestSourceAnswersLikeAStranger(t *testing.T) {
+	for name, fee := range map[string]int64{"an ordinary payment": 1000, "one below the relay fee": 1} {
+		t.Run(name, func(t *testing.T) {
+			var floods [2][]int
+			for i, source := range []bool{false, true} {
+				withRig(t, Options{}, func(_ *testing.T, r *rig) {
+					r.modern(outbound)
+					spy, parent := r.modern(inbound), r.spend(r.coin(), wallet.Payment{Fee: fee})
+					next := r.childOf(parent)
+					if source {
+						r.send(parent)
+					}
+					spy.say(spread(parent), child(next), brief(relay.End, parent))
+					floods[i] = append(floods[i], r.flooded(parent), r.flooded(next))
+				})
+			}
+			require.Equal(t, floods[0], floods[1])
+		})
+	}
+}
+
+func TestPeerCannotMakeTheSourceFloodAForgottenParent(t *testing.T) {
+	withRig(t, Options{Fallback: FallbackHold}, func(t *testing.T, r *rig) {
+		parent := r.published()
+		r.restart()
+		guard, next := r.modern(outbound), r.childOf(parent)
+		r.send(next)
+		guard.say(brief(relay.End, next))
+		r.modern(inbound).say(spread(next), brief(relay.End, next))
+		pass(bound)
+		require.Zero(t, r.flooded(parent))
+	})
+}
+
 func TestBareWtxidGetsNoReaction(t *testing.T) {
 	eachProfile(t, FallbackFlood, func(t *testing.T, r *rig) {
 		next, tx := r.capable(outbound), r.payment()

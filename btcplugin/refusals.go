@@ -41,8 +41,8 @@ const (
 	// A peer's checks may take half of the time, and budgetBurst more.
 	budgetShare, budgetBurst = 2, 5 * time.Second
 
-	// A check that was wasted on a failing script or on a losing rival is charged
-	// this many times again, since it costs its sender no fee.
+	// A check that was wasted on a failing script, too low a fee or a losing rival is
+	// charged this many times again, since it costs its sender nothing.
 	wastePenalty = 20
 )
 

@@ -57,11 +57,12 @@ func (peer *Peer) Serve(txid chainhash.Hash) (tx *btcutil.Tx) {
 }
 
 // held returns a transaction from the private pool or the pending payments, or nil.
+// Under Tor a payment is never served, unless a peer has brought it.
 func (p *Plugin) held(txid chainhash.Hash) *btcutil.Tx {
 	if e := p.pool.ByTxid(txid); e != nil {
 		return e.Tx
 	}
-	if o := p.own.Get(txid); o != nil {
+	if o := p.own.Get(txid); o != nil && p.tor == nil {
 		return o.Tx
 	}
 	return nil

@@ -5,17 +5,11 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/btcsuite/btcd/btcutil/v2"
-	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/etarelay/etarelay/btcplugin/internal/own"
 	"github.com/etarelay/etarelay/internal/node/oneshot"
 )
-
-// maxTorAncestors is how many unconfirmed ancestors go with a payment. Bitcoin
-// Core takes no longer chain.
-const maxTorAncestors = 24
 
 // TorOptions are the flags for the first hop over Tor, tagged for btcd's parser.
 type TorOptions struct {
@@ -59,22 +53,9 @@ func (t TorOptions) newSender(node *Node) *oneshot.Sender {
 // dialTor starts a round once the journal says that the payment has left.
 func (p *Plugin) dialTor(o *own.Payment) {
 	var txs []*wire.MsgTx
-	seen := map[chainhash.Hash]bool{}
-	var add func(*btcutil.Tx)
-	add = func(tx *btcutil.Tx) {
-		seen[*tx.Hash()] = true
-		for _, in := range tx.MsgTx().TxIn {
-			if txid := in.PreviousOutPoint.Hash; !seen[txid] && len(seen) <= maxTorAncestors {
-				if parent := p.own.Get(txid); parent != nil {
-					add(parent.Tx)
-				} else if desc := p.node.Public(&txid); desc != nil {
-					add(desc.Tx)
-				}
-			}
-		}
-		txs = append(txs, tx.MsgTx())
+	for _, desc := range p.ancestry(o) {
+		txs = append(txs, desc.Tx.MsgTx())
 	}
-	add(o.Tx)
 	p.disk.do(func() { p.tor.Send(txs) })
 }
 

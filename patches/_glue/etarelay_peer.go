@@ -35,8 +35,7 @@ func (sp *serverPeer) privately(f func(*btcplugin.Peer)) {
 
 // withPrivateRelay adds the plugin's listeners.
 func withPrivateRelay(sp *serverPeer, c *peer.Config) *peer.Config {
-	plugin := sp.server.privateRelay
-	if plugin == nil || !privateRelayOptions.Private() {
+	if sp.server.privateRelay == nil || !privateRelayOptions.Private() {
 		return c
 	}
 	sp.private.admitted = make(chan struct{})
@@ -53,7 +52,7 @@ func withPrivateRelay(sp *serverPeer, c *peer.Config) *peer.Config {
 		}
 	}
 	c.Listeners.OnInv = func(p *peer.Peer, msg *wire.MsgInv) {
-		plugin.Heard(msg)
+		sp.privately(func(private *btcplugin.Peer) { private.Heard(msg) })
 		sp.OnInv(p, msg)
 	}
 	return c

@@ -57,20 +57,20 @@ func (m *Machine) Dropped(now time.Time, p *Payment) []Action {
 func (m *Machine) Released(now time.Time, p *Payment) []Action {
 	return m.handle(now, func() {
 		switch {
+		case !p.stage.Relayed():
+		case !m.willing(p):
+			// A flood to nobody would only put it where getdata can find it.
+			m.move(p, drop)
+			p.wait = NoPeer
 		case p.stage == Shared:
 			m.emit(Publish, p)
 			if p.verdict == InMempool {
 				m.move(p, see)
 			}
-		case !p.stage.Relayed():
 		case m.cfg.Policy == Hold:
 			m.rest(p, (2*m.cfg.Trickle+5*time.Second)<<min(max(p.Attempts, 1)-1, 12))
-		case m.cfg.Willing(p):
-			m.fallBack(p)
 		default:
-			// A flood to nobody would only put it where getdata can find it.
-			m.move(p, drop)
-			p.wait = NoPeer
+			m.fallBack(p)
 		}
 	})
 }
@@ -78,19 +78,14 @@ func (m *Machine) Released(now time.Time, p *Payment) []Action {
 // watchClock enforces the bound. No peer's coming or going sets the clock back,
 // except an outage so long that the payment deserves a private start again.
 func (m *Machine) watchClock(p *Payment) {
-	if !p.stage.onTheClock() || m.cfg.Policy == Tor {
+	if !p.stage.onTheClock() || m.cfg.Policy == Tor || !m.willing(p) {
 		return
 	}
-	patience, waited := relay.Patience(m.cfg.Trickle), m.now.Sub(p.began)
-	switch {
-	case !p.began.IsZero() && waited < patience:
-	case !m.cfg.Willing(p):
-		if waited >= 2*patience {
-			p.began = time.Time{}
-		}
-	case p.began.IsZero():
+	patience := relay.Patience(m.cfg.Trickle)
+	if m.now.Sub(p.wanted) >= patience {
 		p.began = m.now
-	case m.cfg.Policy == Deliver:
+	}
+	if p.wanted = m.now; m.now.Sub(p.began) >= patience && m.cfg.Policy == Deliver {
 		m.fallBack(p)
 	}
 }

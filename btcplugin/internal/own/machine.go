@@ -24,17 +24,15 @@ type Config struct {
 	Rand    *rand.Rand
 	Trickle time.Duration
 
-	// Willing reports whether a flood of the payment would go to any peer.
-	Willing func(*Payment) bool
-
 	// Obstacle returns the host's reason not to start the payment yet, or "".
 	Obstacle func(*Payment) Wait
 
 	// PublicSince returns when a transaction entered the mempool, if it is there.
 	PublicSince func(chainhash.Hash) (time.Time, bool)
 
-	// Links returns when the oldest and the newest of the node's links began.
-	Links func() (oldest, newest time.Time)
+	// Links returns when the oldest and the newest began of the links that a flood of
+	// the payment would take, or zero if there is none.
+	Links func(*Payment) (oldest, newest time.Time)
 
 	// TorWorks reports whether rounds over Tor now reach their targets.
 	TorWorks func() bool
@@ -48,7 +46,7 @@ const (
 	Launch   Op = iota + 1 // give the payment to the engine
 	Follow                 // send it wherever its parents have gone and will go
 	Withdraw               // take it from the engine and the private pool
-	Publish                // flood it as any node would, now that peers have it
+	Publish                // flood it, and it alone, as any node would now that peers have it
 	FallBack               // flood it, with its ancestors, although that shows the source
 	Dial                   // send it over Tor, with its ancestors
 	Save                   // write its record before any later action sends it
@@ -120,6 +118,12 @@ func (m *Machine) move(p *Payment, e event) bool {
 		m.emit(Save, p)
 	}
 	return true
+}
+
+// willing reports whether a flood of the payment would go to any peer.
+func (m *Machine) willing(p *Payment) bool {
+	oldest, _ := m.cfg.Links(p)
+	return !oldest.IsZero()
 }
 
 // between returns a random time from least up to most.

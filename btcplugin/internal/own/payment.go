@@ -18,6 +18,7 @@ type Wait string
 const (
 	Starting Wait = "the node has just started and waits for its outbound peers"
 	Unsynced Wait = "the chain is not synced, so the node would not hear the flood"
+	Freeing  Wait = "the replacement that frees one of its coins is not yet public"
 	Rivalled Wait = "a peer's replacement of it is under way"
 )
 
@@ -74,7 +75,11 @@ type attempt struct {
 	wait Wait
 
 	// began is when a peer first would have taken it. The bound counts from here.
-	began time.Time
+	// wanted is when one last would have.
+	began, wanted time.Time
+
+	// freeing is when it last waited for a replacement, whose flood must settle too.
+	freeing time.Time
 
 	// told is when its flood was last repeated for a new peer.
 	told time.Time
@@ -139,7 +144,7 @@ func (p *Payment) Delay() Wait {
 		return Parent
 	case p.stage == Resting, p.stage.underWay() && p.silences > 0:
 		return Silence
-	case p.stage == Shelved && !(p.resumed && p.stood.IsZero() && p.sends == 0):
+	case p.stage == Shelved && (!p.resumed || !p.stood.IsZero() || p.sends > 0):
 		// One that has never been valid here is another chain's, and no delay.
 		return Refusal
 	}

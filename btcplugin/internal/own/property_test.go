@@ -61,9 +61,8 @@ type fact struct {
 func (w *world) boot() {
 	w.Machine = New(Config{
 		Policy: w.policy, Rand: w.rng, Trickle: trickle,
-		Willing:  func(*Payment) bool { return !w.online.IsZero() },
 		Obstacle: func(*Payment) Wait { return w.obstacle },
-		Links:    func() (oldest, newest time.Time) { return w.online, w.online },
+		Links:    func(*Payment) (oldest, newest time.Time) { return w.online, w.online },
 		TorWorks: func() bool { return w.torWorks },
 		PublicSince: func(txid chainhash.Hash) (time.Time, bool) {
 			since, ok := w.mempool[txid]
@@ -187,7 +186,7 @@ func (w *world) step() {
 	case roll < 49:
 		w.boot()
 	case roll < 54:
-		w.carryOut(w.PassedOver(w.now, -1))
+		w.carryOut(w.PassedOver(w.now, func(*Payment) bool { return true }))
 	case roll < 56 && len(w.facts) > 0:
 		f := w.facts[w.rng.IntN(len(w.facts))]
 		if p := w.Former(*f.tx.Hash()); p != nil && p.outcome == etajson.Confirmed {
@@ -226,7 +225,7 @@ func (w *world) happenTo(p *Payment) {
 		}
 		w.carryOut(w.Judged(w.now, p, v, "btcd's words"))
 	case roll < 15:
-		w.carryOut(w.Heard(w.now, p))
+		w.carryOut(w.Heard(w.now, p, w.rng.IntN(2) == 0))
 	case !f.pooled:
 	case roll < 21:
 		if w.carryOut(w.Left(w.now, p)); w.disk[p.Seq].Attempts == 0 {

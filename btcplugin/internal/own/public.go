@@ -1,6 +1,7 @@
 package own
 
 import (
+	"slices"
 	"time"
 
 	"github.com/etarelay/etarelay/btcplugin/etajson"
@@ -18,11 +19,12 @@ const (
 	// AudienceTime outlasts the five minutes after which btcd drops a silent peer.
 	AudienceTime = 10 * time.Minute
 
-	// A payment that has lost a parent ends after OrphanGrace, which outlasts the
-	// moment in a reorganisation when the parent is nowhere. Any other that the
-	// mempool refuses ends at GiveUpAge.
+	// OrphanGrace ends a payment that has lost a parent. It outlasts the moment in a
+	// reorganisation when the parent is nowhere.
 	OrphanGrace = 30 * time.Second
-	GiveUpAge   = 14 * 24 * time.Hour
+
+	// GiveUpAge ends any other payment that the mempool refuses.
+	GiveUpAge = 14 * 24 * time.Hour
 )
 
 // Judged reports btcd's verdict on a pending payment, with the text of a refusal.
@@ -62,21 +64,36 @@ func (m *Machine) Unpublished(now time.Time, p *Payment, text string) []Action {
 	})
 }
 
-// Heard reports a peer's announcement of a payment. If that is a repeat, its flood
-// has come back, and this node passes it on like one that never had it.
-func (m *Machine) Heard(now time.Time, p *Payment) []Action {
+// Heard reports a peer's announcement of a payment, and whether this node had sent
+// it there. That is all it will hear of a flood that its mempool cannot take in.
+func (m *Machine) Heard(now time.Time, p *Payment, sentThere bool) []Action {
 	return m.handle(now, func() {
-		if p.verdict == InMempool && p.stage.Relayed() && p.sends > 0 && m.move(p, see) {
-			m.emit(Publish, p)
+		switch {
+		case p.sends == 0 || !p.stage.Listens():
+		case p.verdict == InMempool:
+			// A repeat has worked, and the node passes it on like one that never had it.
+			if p.stage != OverTor && m.move(p, see) {
+				m.emit(Publish, p)
+			}
+		case !sentThere && m.lacksParent(p):
+			m.move(p, see)
 		}
 	})
 }
 
-// PassedOver reports a block that had room for every fee rate above going.
-func (m *Machine) PassedOver(now time.Time, going int64) []Action {
+// lacksParent reports whether a parent is not in the mempool, and no flood of it is
+// to come.
+func (m *Machine) lacksParent(p *Payment) bool {
+	return p.verdict == Orphan || slices.ContainsFunc(m.Lineage(p), func(ancestor *Payment) bool {
+		return ancestor != p && ancestor.verdict != InMempool && (ancestor.Public || m.cfg.Policy != Tor && !m.willing(ancestor))
+	})
+}
+
+// PassedOver reports a block, and which payments it would have had room for.
+func (m *Machine) PassedOver(now time.Time, hadRoom func(*Payment) bool) []Action {
 	return m.handle(now, func() {
 		for _, p := range m.pending {
-			if p.stage != Public && p.stage != Flooded || p.refused() || now.Sub(p.since) < 2*p.settle || p.FeeRate() <= going {
+			if p.stage != Public && p.stage != Flooded || p.refused() || now.Sub(p.since) < 2*p.settle || !hadRoom(p) {
 				continue
 			}
 			if p.missed++; p.missed >= LostAfter<<min(max(p.Attempts, 1)-1, 6) && p.due.IsZero() {
@@ -104,15 +121,16 @@ func (m *Machine) age(p *Payment) {
 // peers. One that keeps reconnecting loses the announcement with its link, and in
 // an outage all of them do.
 func (m *Machine) watchAudience(p *Payment) {
-	oldest, newest := m.cfg.Links()
-	switch began, patience := p.began, relay.Patience(m.cfg.Trickle); {
+	oldest, newest := m.cfg.Links(p)
+	switch {
 	case oldest.IsZero() || oldest.After(p.since):
-		if m.move(p, retry); m.now.Sub(began) < 2*patience {
-			p.began = began
-		}
+		// The clock runs on, unless the flood is long past.
+		began, flooded := p.began, p.since
+		m.move(p, retry)
+		p.began, p.wanted = began, flooded
 	case m.now.Sub(p.since) >= AudienceTime:
 		m.move(p, trust)
-	case m.now.Sub(p.since) < patience && newest.After(p.since) && newest.After(p.told):
+	case m.now.Sub(p.since) < relay.Patience(m.cfg.Trickle) && newest.After(p.since) && newest.After(p.told):
 		p.told = m.now
 		m.emit(Publish, p)
 	}

@@ -87,5 +87,8 @@ func (s Stage) Relayed() bool { return s >= Following && s <= Shared }
 // underWay reports whether the payment takes up room at a relay.
 func (s Stage) underWay() bool { return s.Relayed() || s == OverTor }
 
+// Listens reports whether a peer's announcement can matter: see [Machine.Heard].
+func (s Stage) Listens() bool { return s == Queued || s.underWay() }
+
 // onTheClock reports whether the bound applies.
 func (s Stage) onTheClock() bool { return s == Queued || s.Relayed() }

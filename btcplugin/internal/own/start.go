@@ -46,7 +46,7 @@ func (m *Machine) advance(p *Payment) bool {
 	case m.cfg.Policy == Tor:
 		p.wait = Backlog
 		return !m.crowded() && m.dial(p)
-	case !m.cfg.Willing(p):
+	case !m.willing(p):
 		p.wait = NoPeer
 		return false
 	}
@@ -54,6 +54,9 @@ func (m *Machine) advance(p *Payment) bool {
 	m.watchClock(p)
 	if p.wait = m.obstacle(p); p.wait == "" && m.crowded() {
 		p.wait = Backlog
+	}
+	if p.wait == Freeing {
+		p.freeing = m.now
 	}
 	if p.stage != Queued || p.wait != "" {
 		return false
@@ -93,11 +96,14 @@ func (m *Machine) obstacle(p *Payment) Wait {
 // to take alone.
 func (m *Machine) awaited(parent *Payment) bool {
 	onItsWay := parent.stage.onTheClock() || parent.stage == Resting
-	return onItsWay && !parent.Public && m.cfg.Willing(parent)
+	return onItsWay && !parent.Public && m.willing(parent)
 }
 
 // parentWait returns "" once peers can be expected to have all that p spends.
 func (m *Machine) parentWait(p *Payment, settle time.Duration) (wait Wait) {
+	if m.now.Sub(p.freeing) < settle {
+		wait = Settling
+	}
 	for _, in := range p.Tx.MsgTx().TxIn {
 		txid := in.PreviousOutPoint.Hash
 		if since, public := m.cfg.PublicSince(txid); public {

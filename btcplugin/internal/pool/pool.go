@@ -43,14 +43,11 @@ type Entry struct {
 	// it has asked for an announcement at once.
 	Publishing, Prompt bool
 
-	// Follower is set while it only follows a parent, and no engine has it.
-	Follower bool
+	// Idle is set while no engine has it, as when it only follows a parent.
+	Idle bool
 
-	// Timer is the engine's timer, or a follower's expiry.
+	// Timer is the engine's timer, or an idle entry's expiry.
 	Timer *time.Timer
-
-	// Cost is the time that its validation took.
-	Cost time.Duration
 
 	size       int
 	own        bool
@@ -60,11 +57,15 @@ type Entry struct {
 
 // NewEntry wraps a transaction that has passed validation.
 func NewEntry(tx *btcutil.Tx, fee btcutil.Amount, vsize int64) *Entry {
-	return &Entry{Tx: tx, ID: relay.TxID(*tx.WitnessHash()), Fee: fee, VSize: vsize, size: tx.MsgTx().SerializeSize()}
+	return &Entry{Tx: tx, ID: relay.TxID(*tx.WitnessHash()), Fee: fee, VSize: vsize, Idle: true, size: tx.MsgTx().SerializeSize()}
 }
 
 // FeeRate is in satoshis per 1000 virtual bytes, as feefilter counts.
 func (e *Entry) FeeRate() int64 { return int64(e.Fee) * 1000 / e.VSize }
+
+// FromPeer reports whether any peer has delivered it, so that it has passed the
+// checks for that.
+func (e *Entry) FromPeer() bool { return len(e.senders) > 0 }
 
 // Size is its serialised size.
 func (e *Entry) Size() int { return e.size }

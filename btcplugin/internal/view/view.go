@@ -47,6 +47,7 @@ type View struct {
 
 	// evicted maps a transaction, public or not, to the one that took its place.
 	evicted map[chainhash.Hash]*btcutil.Tx
+	freed   map[wire.OutPoint]*btcutil.Tx // the same, by the coins of the evicted
 	refused map[chainhash.Hash]error
 }
 
@@ -54,7 +55,7 @@ type View struct {
 func New(check Check, pending []*mempool.TxDesc) *View {
 	v := &View{
 		check: check, shown: map[chainhash.Hash]*mempool.TxDesc{}, spends: map[wire.OutPoint]*btcutil.Tx{},
-		evicted: map[chainhash.Hash]*btcutil.Tx{}, refused: map[chainhash.Hash]error{},
+		evicted: map[chainhash.Hash]*btcutil.Tx{}, freed: map[wire.OutPoint]*btcutil.Tx{}, refused: map[chainhash.Hash]error{},
 	}
 	for _, desc := range pending {
 		if result, err := v.Accept(desc.Tx); err != nil {
@@ -72,9 +73,10 @@ func (v *View) add(desc *mempool.TxDesc, conflicts map[chainhash.Hash]*btcutil.T
 		if v.shown[txid] != nil {
 			delete(v.shown, txid)
 			v.refused[txid] = fmt.Errorf("transaction %v evicts it", desc.Tx.Hash())
-			for _, in := range old.MsgTx().TxIn {
-				delete(v.spends, in.PreviousOutPoint)
-			}
+		}
+		for _, in := range old.MsgTx().TxIn {
+			delete(v.spends, in.PreviousOutPoint)
+			v.freed[in.PreviousOutPoint] = desc.Tx
 		}
 	}
 	v.offered, v.shown[*desc.Tx.Hash()] = append(v.offered, desc), desc
@@ -87,10 +89,11 @@ func (v *View) add(desc *mempool.TxDesc, conflicts map[chainhash.Hash]*btcutil.T
 // parents only when it has a rival, so a long chain does not cost its square.
 func (v *View) Check(tx *btcutil.Tx) (*mempool.MempoolAcceptResult, error) {
 	var parents []*mempool.TxDesc
-	contested := len(v.evicted) > 0
+	contested := false
 	for _, in := range tx.MsgTx().TxIn {
-		contested = contested || v.spends[in.PreviousOutPoint] != nil
-		if parent := v.shown[in.PreviousOutPoint.Hash]; parent != nil {
+		coin := in.PreviousOutPoint
+		contested = contested || v.spends[coin] != nil || v.freed[coin] != nil || v.evicted[coin.Hash] != nil
+		if parent := v.shown[coin.Hash]; parent != nil {
 			parents = append(parents, parent)
 		}
 	}
@@ -108,6 +111,9 @@ func (v *View) Accept(tx *btcutil.Tx) (*mempool.MempoolAcceptResult, error) {
 	result, err := v.Check(tx)
 	return result, orOrphan(tx, result, err)
 }
+
+// FreedBy returns the pending transaction for which a spend of the coin was evicted.
+func (v *View) FreedBy(coin wire.OutPoint) *btcutil.Tx { return v.freed[coin] }
 
 // Refusal returns why a pending transaction is not shown, or nil.
 func (v *View) Refusal(txid chainhash.Hash) error { return v.refused[txid] }

@@ -21,7 +21,7 @@ const (
 	// make the node try.
 	Max = 6
 
-	// A guard is listed for a random time from Lifetime to twice that.
+	// Lifetime is the least time for which a guard is listed, and half the most.
 	Lifetime = 90 * 24 * time.Hour
 
 	// MaxAbsence is how long a guard may be missed, while the node has other
