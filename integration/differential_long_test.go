@@ -7,6 +7,8 @@ import (
 	"testing"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/etarelay/etarelay/internal/harness/differential"
 )
 
 const fullRun = 200
@@ -33,4 +35,35 @@ func TestDifferentialAtLength(t *testing.T) {
 // TestDifferentialOfTwoStockNetworks shows that the method raises no false alarm.
 func TestDifferentialOfTwoStockNetworks(t *testing.T) {
 	playRandomScripts(t, []neighbourhood{{"control", [3]string{"flood", "flood", "flood"}}}, *diffScripts/4, 2)
+}
+
+// TestDifferentialFindsTheFirstReleasesFaults shows that the method can fail. Each
+// script must differ on that release, in the way given, and not on this tree.
+func TestDifferentialFindsTheFirstReleasesFaults(t *testing.T) {
+	old := firstReleaseNode(t).Btcd
+	// That release's faults in these would hide every other fault.
+	lookUps := []string{"gettxspendingprevout", "searchrawtransactions", "getrawtransaction", "gettxout"}
+	before, now := newPair(t, neighbourhoods[0]), newPair(t, neighbourhoods[0])
+	before.Btcd = old
+	for _, fault := range []struct {
+		script, in string
+		ignore     []string
+	}{
+		{"freeze 2; send", "gettxspendingprevout", nil},
+		{"freeze 2; send", "searchrawtransactions", lookUps[:1]},
+		{"limited; freeze 2; send", "getrawtransaction", lookUps[:2]},
+		{"receive; freeze 2; bump", "getrawtransaction", lookUps[:2]},
+		{"freeze 2; send; generate", "generate", lookUps[:2]},
+		{"freeze 2; chain-foreign merge final; bump 1; reuse", "testmempoolaccept", lookUps},
+		{"send; deliver; restart early", "sendrawtransaction", lookUps[:2]},
+		{"send; rival cheap; restart; chain; deliver", "delivery", lookUps[:2]},
+	} {
+		script, err := differential.Parse(fault.script)
+		require.NoError(t, err)
+		before.Ignore = fault.ignore
+		var difference *differential.Difference
+		require.ErrorAs(t, before.Play(t.Context(), script), &difference, fault.script)
+		require.Equal(t, fault.in, difference.In, "%v", difference)
+		require.NoError(t, now.Play(t.Context(), script))
+	}
 }

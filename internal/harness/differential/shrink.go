@@ -21,10 +21,10 @@ func Shrink(script Script, fails func(Script) bool) Script {
 		}
 		// A smaller pick often frees the steps that it counted past.
 		for i := range script {
-			simplify := func(change func(*Step)) bool {
+			simplify := func(change func(*Step)) {
 				candidate := slices.Clone(script)
 				change(&candidate[i])
-				return try(candidate)
+				try(candidate)
 			}
 			for pick := 0; pick < script[i].Pick; pick++ {
 				simplify(func(s *Step) { s.Pick = pick })
