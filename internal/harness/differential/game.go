@@ -49,12 +49,14 @@ func play(ctx context.Context, p *Pair, script Script) error {
 		err = g.close()
 	}
 	var difference *Difference
-	if errors.As(err, &difference) {
+	switch {
+	case errors.As(err, &difference):
 		difference.Steps, difference.Story, difference.Detail = steps, g.story, g.ledger.rename(difference.Detail)
-	} else if err != nil {
-		err = fmt.Errorf("after %d steps: %w", steps, err)
+		return difference
+	case err != nil:
+		return fmt.Errorf("after %d steps: %w", steps, err)
 	}
-	return err
+	return nil
 }
 
 // open mends the networks, and funds a wallet that no other script has used.
