@@ -35,12 +35,12 @@ func (s scene) passedOn(sender, next *mock.Peer) []wire.Message {
 }
 
 func TestBadTransactionsAreNotPassedOn(t *testing.T) {
-	s := newScene(t, regtest.Config{Nodes: withFlags("--rejectnonstd"), Trickle: standstill})
+	s := newScene(t, regtest.Config{Nodes: withFlags("--rejectnonstd", patient), Trickle: standstill})
 	node, public, private, spent := s.Nodes[0], s.coin(), s.coin(), s.coin()
 	sender, next := s.inbound(node, capable), s.outbound(node, capable)
 	held := s.spend(private, wallet.Payment{})
 	s.ok(s.Mine(s.ctx, s.spend(spent, wallet.Payment{})))
-	s.send(sender, append(start(held), s.spend(public, wallet.Payment{}))...)
+	s.send(sender, s.spend(public, wallet.Payment{}), spread(held))
 
 	bad := map[string]*wire.MsgTx{
 		"a wrong signature":           forged(s.payment()),
@@ -137,7 +137,7 @@ func TestBanScore(t *testing.T) {
 }
 
 func TestRepeatsAndReplacementsAreBounded(t *testing.T) {
-	s := newScene(t, regtest.Config{Nodes: withFlags(), Trickle: standstill})
+	s := newScene(t, regtest.Config{Nodes: withFlags(patient), Trickle: standstill})
 	node := s.Nodes[0]
 	sender, next := s.inbound(node, capable), s.outbound(node, capable)
 
@@ -150,7 +150,7 @@ func TestRepeatsAndReplacementsAreBounded(t *testing.T) {
 	var rivals []*wire.MsgTx
 	for i := range int64(50) {
 		rivals = append(rivals, s.spend(coin, wallet.Payment{Fee: 1000 * (i + 1), Replaceable: true}))
-		s.send(sender, start(rivals[i])...)
+		s.send(sender, spread(rivals[i]), brief(relay.Spread, rivals[i], 0))
 	}
 
 	sent := s.passedOn(sender, next)
@@ -163,26 +163,26 @@ func TestRepeatsAndReplacementsAreBounded(t *testing.T) {
 	require.Len(t, passed, 1+maxReplacements)
 }
 
-// offer sends new payments as hidden starts until they amount to so many bytes.
+// offer sends new payments as spreads until they amount to so many bytes.
 func (s scene) offer(peer *mock.Peer, bytes int) {
 	s.t.Helper()
 	for bytes > 0 {
 		tx := s.spend(s.coin(), bulky)
-		s.ok(peer.Send(start(tx)...))
+		s.ok(peer.Send(spread(tx)))
 		bytes -= tx.SerializeSize()
 	}
 	s.send(peer)
 }
 
 func TestPoolKeepsItsLimitsAndOwnTransactions(t *testing.T) {
-	s := newScene(t, regtest.Config{Nodes: withFlags(), Trickle: standstill, Coins: 1500})
+	s := newScene(t, regtest.Config{Nodes: withFlags(patient), Trickle: standstill, Coins: 1500})
 	node, own := s.Nodes[0], s.spend(s.coin(), wallet.Payment{Fee: 150})
 	s.outbound(node, capable)
 	s.submit(node, own)
 
 	var many []wire.Message
 	for range shareEntries + 100 {
-		many = append(many, start(s.payment())...)
+		many = append(many, spread(s.payment()))
 	}
 	s.send(s.inbound(node, capable), many...)
 	before := s.info(node)

@@ -110,12 +110,11 @@ func TestFeeBumpInThePrivatePhase(t *testing.T) {
 }
 
 func TestConflictingBlock(t *testing.T) {
-	s := newScene(t, regtest.Config{Nodes: withFlags(), Trickle: standstill})
+	s := newScene(t, regtest.Config{Nodes: withFlags(patient), Trickle: standstill})
 	node, coins := s.Nodes[0], []wallet.Coin{s.coin(), s.coin()}
 	own, relayed := s.spend(coins[0], wallet.Payment{}), s.spend(coins[1], wallet.Payment{})
 	child := s.childOf(own)
-	s.outbound(node, capable)
-	s.send(s.inbound(node, capable), start(relayed)...)
+	s.send(s.outbound(node, capable), spread(relayed))
 	s.submit(node, own, child)
 	require.Equal(t, 3, s.info(node).PoolSize)
 

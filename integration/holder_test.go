@@ -30,11 +30,10 @@ func getData(kind wire.InvType, hash chainhash.Hash) wire.Message {
 // shows that each question can tell a holder.
 func TestHolderAnswersLikeNonHolder(t *testing.T) {
 	s := newScene(t, regtest.Config{Trickle: standstill, Nodes: []regtest.NodeConfig{
-		{}, {}, {}, {Flags: []string{"--etafallback=hold"}}, {TxRelay: "flood"},
+		{}, {}, {Flags: []string{patient}}, {Flags: []string{"--etafallback=hold"}}, {TxRelay: "flood"},
 	}})
 	blank, source, relayer, stranded, flooder := s.Nodes[0], s.Nodes[1], s.Nodes[2], s.Nodes[3], s.Nodes[4]
 	holders := map[string]*regtest.Node{"source": source, "relay": relayer, "stranded source": stranded}
-	s.outbound(relayer, capable)
 	firstHop, predecessor := s.outbound(source, capable), s.inbound(relayer, capable)
 
 	type script []wire.Message
@@ -80,7 +79,7 @@ func TestHolderAnswersLikeNonHolder(t *testing.T) {
 		s.submit(source, tx)
 		s.submit(stranded, tx)
 		s.submit(flooder, tx)
-		s.send(predecessor, start(tx)...)
+		s.send(predecessor, spread(tx))
 		s.hear(firstHop, tx)
 
 		questions := probe.ask(tx, coin)

@@ -17,7 +17,7 @@ import (
 // it long before the cap. Their number is fixed, because each costs btcd memory.
 func TestMemoryIsLevel(t *testing.T) {
 	const rounds, links = 10, 16
-	s := soloScene(t, regtest.Config{Nodes: withFlags(), Trickle: standstill, Coins: 2500})
+	s := soloScene(t, regtest.Config{Nodes: withFlags(patient), Trickle: standstill, Coins: 2500})
 	node := s.Nodes[0]
 	resident := func() uint64 {
 		usage, err := node.Usage(s.ctx)

@@ -22,6 +22,10 @@ import (
 // so a transaction that a mock swallows stays private.
 const standstill = time.Hour
 
+// patient is the flag for a test of the pool that needs a peer's transaction to stay
+// there. Under eta a relay floods a lone spread within a few latencies.
+const patient = "--txrelay=eta-paper"
+
 var (
 	capable  = mock.Config{Family: etawire.Diffusion}
 	ordinary = mock.Config{}

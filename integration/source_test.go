@@ -150,13 +150,13 @@ func TestLimitedUserLearnsNothing(t *testing.T) {
 }
 
 func TestMinersAndSubscribersHearOnlyOfPublication(t *testing.T) {
-	s := newScene(t, regtest.Config{Nodes: withFlags(), Trickle: standstill})
+	s := newScene(t, regtest.Config{Nodes: withFlags(patient), Trickle: standstill})
 	node := s.Nodes[0]
 	s.outbound(node, capable)
 	peer, nextAccepted := s.inbound(node, capable), s.subscribe(node)
 	own, relayed, markers := s.payment(), s.payment(), []*wire.MsgTx{s.payment(), s.payment()}
 	s.submit(node, own)
-	s.send(peer, append(start(relayed), markers[0])...)
+	s.send(peer, spread(relayed), markers[0])
 	require.Equal(t, markers[0].TxID(), nextAccepted())
 
 	template, err := regtest.Call[btcjson.GetBlockTemplateResult](s.ctx, node.Admin(), "getblocktemplate")
@@ -164,10 +164,10 @@ func TestMinersAndSubscribersHearOnlyOfPublication(t *testing.T) {
 	require.Len(t, template.Transactions, 1)
 	require.Equal(t, markers[0].TxID(), template.Transactions[0].TxID)
 
-	// The flood brings one, and the node itself publishes the other.
+	// The flood brings one, and the node itself publishes the other, as a leaf.
 	s.send(peer, own, own)
 	require.Equal(t, own.TxID(), nextAccepted())
-	s.send(peer, brief(relay.End, relayed, 0), brief(relay.End, relayed, 0))
+	s.send(peer, brief(relay.End, relayed, 0))
 	require.Equal(t, relayed.TxID(), nextAccepted())
 	s.send(peer, relayed, markers[1])
 	require.Equal(t, markers[1].TxID(), nextAccepted(), "no transaction is reported twice")

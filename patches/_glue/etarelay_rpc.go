@@ -56,10 +56,10 @@ func (s *rpcServer) cmdResultFor(isAdmin bool, cmd *parsedRPCCmd, closeChan <-ch
 // unconfirmedFor returns the transactions of an address in the user's mempool. An
 // index of their own finds the pending ones, so that btcd's never holds them.
 func (s *rpcServer) unconfirmedFor(addr address.Address) []*btcutil.Tx {
-	pool, public := s.cfg.TxMemPool, s.cfg.AddrIndex.UnconfirmedTxnsForAddress(addr)
+	pool := s.cfg.TxMemPool
 	lister, ok := pool.(btcplugin.PendingLister)
 	if !ok {
-		return public
+		return s.cfg.AddrIndex.UnconfirmedTxnsForAddress(addr)
 	}
 	index, pending := indexers.NewAddrIndex(nil, s.cfg.ChainParams), map[chainhash.Hash]bool{}
 	for _, desc := range lister.Pending() {
@@ -75,6 +75,9 @@ func (s *rpcServer) unconfirmedFor(addr address.Address) []*btcutil.Tx {
 		index.AddUnconfirmedTx(desc.Tx, coins)
 		pending[*desc.Tx.Hash()] = true
 	}
+
+	// The public ones are read last, or one that was flooded in between would be in neither.
+	public := s.cfg.AddrIndex.UnconfirmedTxnsForAddress(addr)
 	public = slices.DeleteFunc(public, func(tx *btcutil.Tx) bool { return pending[*tx.Hash()] || !pool.HaveTransaction(tx.Hash()) })
 	return append(public, index.UnconfirmedTxnsForAddress(addr)...)
 }
