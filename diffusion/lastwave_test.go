@@ -34,7 +34,7 @@ func TestLastWaveGoesOnWaitsOrFloodsByItsLevel(t *testing.T) {
 }
 
 func TestOnlyAHubAnnouncesAtOnce(t *testing.T) {
-	for inbound, want := range map[int]bool{39: false, 40: true} {
+	for inbound, want := range map[int]bool{55: false, 56: true} {
 		actions := compactHub(inbound).Receive(0, 9, relay.Message{Tx: theTx, Kind: relay.End, Step: 7, Full: true})
 		require.Equal(t, want, actions[0].Prompt)
 	}

@@ -125,7 +125,7 @@ func Default() Options {
 		QuickRecovery:   true,
 		Guards:          true,
 		LastWave:        2.5,
-		HubLinks:        48,
+		HubLinks:        64,
 		BlindQuorum:     7.0 / 8,
 	}
 }

@@ -67,7 +67,7 @@ func TestHolderLooksLikeAStranger(t *testing.T) {
 		seed := rapid.Uint64().Draw(t, "seed")
 		rng := rand.New(rand.NewPCG(seed, 0))
 		stockShare := rapid.SampledFrom([]float64{0, 0.1, 0.5, 1}).Draw(t, "stock")
-		peers := make([]relay.Peer, rapid.SampledFrom([]int{12, 40, 60}).Draw(t, "links"))
+		peers := make([]relay.Peer, rapid.SampledFrom([]int{12, 40, 70}).Draw(t, "links"))
 		for id := range peers {
 			peers[id] = guardedPeer(relay.PeerID(id), id >= 8 || rng.Float64() >= stockShare)
 			peers[id].Key, peers[id].Version = rng.Uint64(), 1+rng.Uint32N(2)
