@@ -62,7 +62,7 @@ func (p *Plugin) unpublished(a audience) (descs []*mempool.TxDesc) {
 
 // judgeSoon starts judgeAll if a verdict may have changed.
 func (p *Plugin) judgeSoon() {
-	if p.own.Len() > 0 && p.judged != p.changes && p.judging.CompareAndSwap(false, true) {
+	if p.judged != p.changes && p.own.Len()+len(p.own.Heirless()) > 0 && p.judging.CompareAndSwap(false, true) {
 		p.judged = p.changes
 		p.work.Go(func() {
 			defer p.judging.Store(false)
@@ -76,6 +76,11 @@ func (p *Plugin) judgeAll() {
 	v := p.view(everything)
 	p.locked(func() {
 		now, listening := time.Now(), false
+		for _, o := range p.own.Heirless() {
+			if p.node.isPublic(o.Tx.Hash()) && !v.Evicts(o.ID()) {
+				p.carryOut(p.own.Outlived(now, o))
+			}
+		}
 		for _, o := range p.own.InOrder() {
 			switch err := v.Refusal(o.ID()); {
 			case p.node.isPublic(o.Tx.Hash()):

@@ -56,6 +56,23 @@ func TestFreedCoinWaitsForTheBumpThatFreesIt(t *testing.T) {
 	})
 }
 
+func TestPaymentThatOutlivesItsBumpIsWatchedAgain(t *testing.T) {
+	withRig(t, Options{}, func(t *testing.T, r *rig) {
+		a, b := r.coin(), r.coin()
+		first := r.spend(a, replaceable)
+		r.send(first)
+		r.arrive(first)
+		r.send(r.merge(bumped, a, b))
+		r.requireState(first, etajson.Replaced, "")
+
+		r.mine(r.spend(b, wallet.Payment{}))
+		pass(2 * time.Second)
+		require.True(t, r.shows(true, first))
+		r.requireState(first, etajson.Public, "")
+		require.Len(t, r.records(), 1)
+	})
+}
+
 func TestLateFloodOfAReplacedPaymentEndsNothing(t *testing.T) {
 	withRig(t, Options{}, func(t *testing.T, r *rig) {
 		a, b, c := r.coin(), r.coin(), r.coin()

@@ -2,6 +2,7 @@ package own
 
 import (
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/btcsuite/btcd/btcutil/v2"
@@ -27,11 +28,28 @@ func (m *Machine) Mined(now time.Time, tx *btcutil.Tx) []Action {
 func (m *Machine) Unmined(now time.Time, tx *btcutil.Tx) []Action {
 	return m.handle(now, func() {
 		if p := m.Former(*tx.Hash()); p != nil && p.outcome == etajson.Confirmed {
-			p.attempt, p.Public, p.verdict, p.stood = attempt{}, false, InMempool, now
-			m.adopt(p, nil)
-			m.move(p, unmined)
+			m.revive(p)
 		}
 	})
+}
+
+// Heirless returns the payments that gave way to another, which has since failed.
+func (m *Machine) Heirless() []*Payment {
+	return slices.DeleteFunc(m.Replaced(), func(p *Payment) bool {
+		return p.heir == nil || p.heir.stage != Ended || p.heir.outcome == etajson.Confirmed || len(m.Spenders(p.Tx.MsgTx())) > 0
+	})
+}
+
+// Outlived reports that a wallet still finds an heirless payment in the mempool.
+// Peers may have dropped it for its heir, so it needs watching again.
+func (m *Machine) Outlived(now time.Time, p *Payment) []Action {
+	return m.handle(now, func() { m.revive(p) })
+}
+
+func (m *Machine) revive(p *Payment) {
+	p.attempt, p.Public, p.verdict, p.stood, p.text, p.heir = attempt{}, false, InMempool, m.now, "", nil
+	m.adopt(p, nil)
+	m.move(p, revive)
 }
 
 // Outbid reports that the mempool has a rival that btcd would have let replace p.

@@ -60,6 +60,9 @@ type Payment struct {
 	text    string
 	outcome etajson.State
 
+	// heir is the payment that replaced it, if one did.
+	heir *Payment
+
 	// stood is zero until the mempool would have taken it, and then the last time
 	// that it had all its parents.
 	stood time.Time

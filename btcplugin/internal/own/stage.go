@@ -31,21 +31,21 @@ func (s Stage) String() string {
 type event string
 
 const (
-	launch  event = "Nothing is in its way, or its parents' flood came without it"
-	follow  event = "Its parents are under way"
-	dial    event = "A round over Tor is due"
-	leave   event = "The engine sends it"
-	strand  event = "The engine has no peer for it"
-	echo    event = "A peer speaks of it in private"
-	drop    event = "A peer's replacement takes its place, or the last willing peer has left"
-	flood   event = "The ladder or the bound runs out"
-	hold    event = "The same under `hold`, or Tor's rounds run out"
-	shelve  event = "It loses a parent, or the mempool refuses its flood"
-	see     event = "Its flood arrives, or a repeat under `hold` or over Tor is done"
-	trust   event = "Peers that were told of it have stayed for 10 minutes"
-	retry   event = "It is due again"
-	end     event = "It is confirmed, replaced, invalid or aborted"
-	unmined event = "Its block is disconnected"
+	launch event = "Nothing is in its way, or its parents' flood came without it"
+	follow event = "Its parents are under way"
+	dial   event = "A round over Tor is due"
+	leave  event = "The engine sends it"
+	strand event = "The engine has no peer for it"
+	echo   event = "A peer speaks of it in private"
+	drop   event = "A peer's replacement takes its place, or the last willing peer has left"
+	flood  event = "The ladder or the bound runs out"
+	hold   event = "The same under `hold`, or Tor's rounds run out"
+	shelve event = "It loses a parent, or the mempool refuses its flood"
+	see    event = "Its flood arrives, or a repeat under `hold` or over Tor is done"
+	trust  event = "Peers that were told of it have stayed for 10 minutes"
+	retry  event = "It is due again"
+	end    event = "It is confirmed, replaced, invalid or aborted"
+	revive event = "Its block is disconnected, or it outlives its replacement in the mempool"
 )
 
 // transitions lists every move. An event does nothing in a stage that its row
@@ -69,7 +69,7 @@ var transitions = []struct {
 	{trust, []Stage{Flooded}, Public},
 	{retry, []Stage{Resting, Shelved, Flooded, Public}, Queued},
 	{end, []Stage{Queued, Following, Launched, Private, Shared, OverTor, Resting, Shelved, Flooded, Public}, Ended},
-	{unmined, []Stage{Ended}, Public},
+	{revive, []Stage{Ended}, Public},
 }
 
 func (s Stage) after(e event) (Stage, bool) {

@@ -81,6 +81,9 @@ func (m *Machine) newPayment(r journal.Record) *Payment {
 
 func (m *Machine) adopt(p *Payment, evicted []*Payment) {
 	for _, old := range append(m.Spenders(p.Tx.MsgTx()), evicted...) {
+		for _, each := range append(m.Descendants(old), old) {
+			each.heir = p
+		}
 		m.fail(old, etajson.Replaced, "replaced by "+p.ID().String())
 	}
 	m.add(p)

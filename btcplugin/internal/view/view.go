@@ -112,6 +112,9 @@ func (v *View) Accept(tx *btcutil.Tx) (*mempool.MempoolAcceptResult, error) {
 	return result, orOrphan(tx, result, err)
 }
 
+// Evicts reports whether a pending transaction has taken the place of this one.
+func (v *View) Evicts(txid chainhash.Hash) bool { return v.evicted[txid] != nil }
+
 // FreedBy returns the pending transaction for which a spend of the coin was evicted.
 func (v *View) FreedBy(coin wire.OutPoint) *btcutil.Tx { return v.freed[coin] }
 
