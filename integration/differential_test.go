@@ -44,6 +44,16 @@ func TestDifferential(t *testing.T) {
 	playRandomScripts(t, neighbourhoods, 2*len(neighbourhoods), 1)
 }
 
+// TestPaymentOutlivesItsReplacement has a block end a fee bump before any peer hears of
+// it. The wallet sees the first payment again, so peers that forgot it must get it.
+func TestPaymentOutlivesItsReplacement(t *testing.T) {
+	skipIfShort(t)
+	t.Parallel()
+	script, err := differential.Parse("send; rival cheap; freeze 2; bump merge; rival mined; kill 1; kill 2; deliver")
+	require.NoError(t, err)
+	require.NoError(t, newPair(t, neighbourhoods[0]).Play(t.Context(), script))
+}
+
 // TestDifferentialReplay plays the script that a failure printed.
 func TestDifferentialReplay(t *testing.T) {
 	if *diffScript == "" {
