@@ -18,8 +18,8 @@ const (
 	messageRate, messageBurst = 2000, 10_000
 )
 
-// The gap between pings doubles from the first to the last of these. btcd's own
-// first ping comes only after two minutes.
+// The gap between pings grows fourfold from the first of these. Past the last they
+// stop, since btcd's own have begun by then, every two minutes.
 const firstPingGap, lastPingGap = time.Second, time.Minute
 
 // helloWait is how long a peer that advertises the service has for its hello.
@@ -155,9 +155,13 @@ func (peer *Peer) sampleLatency() {
 		}
 		peer.introduce()
 	}
-	if now := time.Now(); !now.Before(peer.nextPing) {
-		peer.pingGap = min(max(2*peer.pingGap, firstPingGap), lastPingGap)
+	now := time.Now()
+	if peer.pingGap < lastPingGap && !now.Before(peer.nextPing) {
+		peer.pingGap = max(4*peer.pingGap, firstPingGap)
 		peer.nextPing = now.Add(peer.pingGap)
+		if !peer.info.Outbound && peer.plugin.countPeers().outbound > 0 {
+			return // the engine goes by outbound links, if there are any
+		}
 		// A nonce is public, so it does not come from the engine's source.
 		if nonce, err := wire.RandomUint64(); err == nil {
 			peer.send(parcel{msg: wire.NewMsgPing(nonce)})
