@@ -95,22 +95,25 @@ func startKept(t *testing.T, cmd *exec.Cmd) (commands []string, nodes []*process
 	return commands, nodes
 }
 
+// paste runs one of the demo's printed commands in a shell.
+func paste(t *testing.T, line string) string {
+	t.Helper()
+	shell := exec.Command("sh", "-c", line)
+	shell.Env = []string{"HOME=" + t.TempDir()}
+	out, err := shell.CombinedOutput()
+	require.NoError(t, err, "%s\n%s", line, out)
+	return strings.TrimSpace(string(out))
+}
+
 func checkKeep(t *testing.T, cmd *exec.Cmd) {
 	commands, nodes := startKept(t, cmd)
-	paste := func(line string) string {
-		shell := exec.Command("sh", "-c", line)
-		shell.Env = []string{"HOME=" + t.TempDir()}
-		out, err := shell.CombinedOutput()
-		require.NoError(t, err, "%s\n%s", line, out)
-		return strings.TrimSpace(string(out))
-	}
 	send, info, mempool, mine := commands[0], commands[1], commands[2], commands[3]
-	txid := paste(send)
+	txid := paste(t, send)
 	require.Len(t, txid, 64)
-	require.Contains(t, paste(info), `"capable_peers": 1`)
-	eventually(t, "the payment", func() bool { return strings.Contains(paste(mempool), txid) })
-	paste(mine)
-	eventually(t, "the block", func() bool { return !strings.Contains(paste(mempool), txid) })
+	require.Contains(t, paste(t, info), `"capable_peers": 1`)
+	eventually(t, "the payment", func() bool { return strings.Contains(paste(t, mempool), txid) })
+	paste(t, mine)
+	eventually(t, "the block", func() bool { return !strings.Contains(paste(t, mempool), txid) })
 
 	require.NoError(t, cmd.Process.Signal(os.Interrupt))
 	require.NoError(t, cmd.Wait())

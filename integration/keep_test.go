@@ -26,17 +26,10 @@ func TestKeptDemoWorksAfterTenMinutes(t *testing.T) {
 	cmd := exec.CommandContext(t.Context(), program, "demo", "--nodes=6", "--keep")
 	cmd.Env, cmd.Stderr = append(os.Environ(), "TMPDIR="+t.TempDir()), t.Output()
 	commands, _ := startKept(t, cmd)
-	paste := func(line string) string {
-		shell := exec.Command("sh", "-c", line)
-		shell.Env = []string{"HOME=" + t.TempDir()}
-		out, err := shell.CombinedOutput()
-		require.NoError(t, err, "%s\n%s", line, out)
-		return strings.TrimSpace(string(out))
-	}
 	send, info, mempool, mine := commands[0], commands[1], commands[2], commands[3]
 	peers := func() (count int) {
 		for _, command := range []string{info, mempool} {
-			count += strings.Count(paste(command[:strings.LastIndex(command, " ")]+" getpeerinfo"), `"addr"`)
+			count += strings.Count(paste(t, command[:strings.LastIndex(command, " ")]+" getpeerinfo"), `"addr"`)
 		}
 		return count
 	}
@@ -45,12 +38,12 @@ func TestKeptDemoWorksAfterTenMinutes(t *testing.T) {
 
 	require.NoError(t, regtest.Sleep(t.Context(), 10*time.Minute))
 	require.Equal(t, before, peers())
-	txid := paste(send)
-	require.Contains(t, paste(info), `"fallbacks": 0`)
-	eventually(t, "the payment", func() bool { return strings.Contains(paste(mempool), txid) })
-	paste(mine)
-	eventually(t, "the block", func() bool { return !strings.Contains(paste(mempool), txid) })
-	eventually(t, "the source to see it", func() bool { return strings.Contains(paste(info), `"own_pending": 0`) })
+	txid := paste(t, send)
+	require.Contains(t, paste(t, info), `"fallbacks": 0`)
+	eventually(t, "the payment", func() bool { return strings.Contains(paste(t, mempool), txid) })
+	paste(t, mine)
+	eventually(t, "the block", func() bool { return !strings.Contains(paste(t, mempool), txid) })
+	eventually(t, "the source to see it", func() bool { return strings.Contains(paste(t, info), `"own_pending": 0`) })
 
 	require.NoError(t, cmd.Process.Signal(os.Interrupt))
 	require.NoError(t, cmd.Wait())
