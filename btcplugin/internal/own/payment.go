@@ -145,7 +145,7 @@ func (p *Payment) Delay() Wait {
 		return NoCapable
 	case p.stage == Following && p.sends == 0:
 		return Parent
-	case p.stage == Resting, p.stage.underWay() && p.silences > 0:
+	case p.stage == Resting, p.stage.underWay() && (p.silences > 0 || p.Attempts > 1):
 		return Silence
 	case p.stage == Shelved && (!p.resumed || !p.stood.IsZero() || p.sends > 0):
 		// One that has never been valid here is another chain's, and no delay.
