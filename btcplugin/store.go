@@ -74,7 +74,7 @@ func (s *store) save(r journal.Record) {
 	// To forget that a payment was public costs only a repeat.
 	write := s.journal.Save
 	if last.Public = r.Public; last == r {
-		write = s.journal.Replace
+		write = s.journal.Amend
 	}
 	s.written[r.Seq] = written{r, s.enqueue(func() error { return write(r) }).done}
 }

@@ -20,6 +20,9 @@ const (
 	damagedExt = ".damaged"
 )
 
+// sectorSize is the least that any disk writes at once.
+const sectorSize = 512
+
 // Journal is a folder of records. One goroutine may number records while
 // another writes them.
 type Journal struct {
@@ -99,15 +102,6 @@ func (j *Journal) NextSeq() uint64 {
 // Save writes a record. When Save returns the record survives a crash, and a
 // crash before that leaves the earlier version.
 func (j *Journal) Save(r Record) error {
-	if err := j.Replace(r); err != nil {
-		return err
-	}
-	return j.Sync()
-}
-
-// Replace is Save at half the cost, for a change that may be lost: a power cut
-// can bring the earlier version back.
-func (j *Journal) Replace(r Record) error {
 	data, err := r.encode()
 	if err != nil {
 		return err
@@ -121,7 +115,29 @@ func (j *Journal) Replace(r Record) error {
 	if err := errors.Join(err, f.Sync(), f.Close()); err != nil {
 		return errors.Join(err, os.Remove(f.Name()))
 	}
-	return os.Rename(f.Name(), path)
+	if err := os.Rename(f.Name(), path); err != nil {
+		return err
+	}
+	return j.Sync()
+}
+
+// Amend is a cheaper Save, for a change to a stored record's flags that a power cut
+// may undo. A disk writes a sector whole or not at all, so a record that fits in one
+// is overwritten in place.
+func (j *Journal) Amend(r Record) error {
+	data, err := r.encode()
+	if err != nil {
+		return err
+	}
+	if len(data) > sectorSize {
+		return j.Save(r)
+	}
+	f, err := os.OpenFile(j.path(r.Seq), os.O_WRONLY, 0)
+	if err != nil {
+		return j.Save(r)
+	}
+	_, err = f.Write(data)
+	return errors.Join(err, f.Close())
 }
 
 // Delete removes a record. Only [Journal.Sync] makes that survive a power cut.

@@ -55,6 +55,26 @@ func TestFormat1StillOpens(t *testing.T) {
 	require.Equal(t, fixture(t), written)
 }
 
+func TestOnlyARecordWithinASectorIsAmendedInPlace(t *testing.T) {
+	for padding, inPlace := range map[int]bool{0: true, sectorSize: false} {
+		j, records, _ := open(t, folderWith(t, "notes.txt", nil))
+		r := records[0]
+		r.Public, r.Tx.MsgTx().TxOut[0].PkScript = false, make([]byte, padding)
+		require.NoError(t, j.Save(r))
+		before, err := os.Stat(j.path(r.Seq))
+		require.NoError(t, err)
+
+		r.Public = true
+		require.NoError(t, j.Amend(r))
+		after, err := os.Stat(j.path(r.Seq))
+		require.NoError(t, err)
+		require.Equal(t, inPlace, os.SameFile(before, after))
+		_, records, skipped := open(t, j.dir)
+		require.Empty(t, skipped)
+		require.True(t, records[0].Public)
+	}
+}
+
 func TestRecordsComeBackInOrder(t *testing.T) {
 	dir := filepath.Join(t.TempDir(), "new")
 	j, _, _ := open(t, dir)
