@@ -265,6 +265,26 @@ func TestChildOfAForgottenForeignParentIsStillOffered(t *testing.T) {
 	})
 }
 
+func TestFallbackBringsAncestorsThatPeersHaveForgotten(t *testing.T) {
+	withRig(t, Options{}, func(t *testing.T, r *rig) {
+		r.capable(outbound)
+		income, bystander := r.payment(), r.payment()
+		r.arrive(income)
+		r.arrive(bystander)
+		parent := r.childOf(income)
+		r.send(parent)
+		r.arrive(parent)
+
+		tx := r.childOf(parent)
+		for r.send(tx); r.flooded(tx) == 0; pass(time.Second) {
+			require.Zero(t, r.flooded(income)+r.flooded(parent), "that would name the source")
+		}
+		require.Equal(t, 1, r.flooded(income))
+		require.Equal(t, 1, r.flooded(parent))
+		require.Zero(t, r.flooded(bystander))
+	})
+}
+
 func TestBacklogStaysWithinARelaysShare(t *testing.T) {
 	withRig(t, Options{}, func(t *testing.T, r *rig) {
 		peer := r.capable(outbound)

@@ -125,15 +125,21 @@ func (p *Plugin) withdraw(o *own.Payment) {
 }
 
 // fallBack puts a payment into the mempool, after the own ancestors that that
-// lacks, and announces it. If the mempool refuses, peers may yet take it.
+// lacks, and announces it. Public ancestors go first, since a peer may have forgotten
+// one in the meantime and btcd never asks for a parent. If the mempool refuses,
+// peers may yet take it.
 func (p *Plugin) fallBack(o *own.Payment) {
 	log.Warnf("No capable peer has carried an own transaction: flooding it, which gives it no privacy. " +
 		"Use --etafallback=hold to wait instead")
 	p.counters.Fallbacks++
-	lineage := p.own.Lineage(o)
+	ancestry, lineage := p.ancestry(o), p.own.Lineage(o)
 	p.disk.do(func() {
-		if desc := p.node.Public(o.Tx.Hash()); desc != nil {
-			p.node.Announce(desc)
+		for _, each := range ancestry {
+			if desc := p.node.Public(each.Tx.Hash()); desc != nil {
+				p.node.Announce(desc)
+			}
+		}
+		if p.node.isPublic(o.Tx.Hash()) {
 			return
 		}
 		var err error

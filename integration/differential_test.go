@@ -54,6 +54,16 @@ func TestPaymentOutlivesItsReplacement(t *testing.T) {
 	require.NoError(t, newPair(t, neighbourhoods[0]).Play(t.Context(), script))
 }
 
+// TestChildOutlivesItsParentAtTheOnlyPeer has the one peer that still listens forget a
+// stranger's parent while the child is private. Stock btcd would have been quicker.
+func TestChildOutlivesItsParentAtTheOnlyPeer(t *testing.T) {
+	skipIfShort(t)
+	t.Parallel()
+	script, err := differential.Parse("kill 1; freeze 1; chain-foreign; send; mine-one; drop 1; invalidate 1; kill 1; deliver")
+	require.NoError(t, err)
+	require.NoError(t, newPair(t, neighbourhoods[2]).Play(t.Context(), script))
+}
+
 // TestDifferentialReplay plays the script that a failure printed.
 func TestDifferentialReplay(t *testing.T) {
 	if *diffScript == "" {
