@@ -39,6 +39,55 @@ func TestRoomyBlocksBringAnotherAttempt(t *testing.T) {
 	})
 }
 
+// Stock btcd would hold each of these payments, and rebroadcast it to a network that
+// has lost the other spend.
+func TestRoomyBlocksBringBackAPaymentThatLostARace(t *testing.T) {
+	for name, race := range map[string]func(*rig) *wire.MsgTx{
+		"a stranger's spend came first": func(r *rig) *wire.MsgTx {
+			coin := r.coin()
+			tx := r.spend(coin, wallet.Payment{})
+			r.send(tx)
+			r.arrive(r.spend(coin, bumped))
+			return tx
+		},
+		"a block took the signal from what it replaces": func(r *rig) *wire.MsgTx {
+			parent := r.spend(r.coin(), replaceable)
+			r.arrive(parent)
+			first, bump := r.childOf(parent), r.spend(wallet.Change(parent), bumped)
+			r.send(first)
+			r.arrive(first)
+			r.send(bump)
+			r.mine(parent)
+			return bump
+		},
+		"a coin that it adds is unconfirmed again": func(r *rig) *wire.MsgTx {
+			coin, income := r.coin(), r.payment()
+			block, bump := r.mine(income), r.merge(bumped, coin, wallet.Change(income))
+			r.arrive(r.spend(coin, replaceable))
+			r.send(bump)
+			r.unmine(block)
+			return bump
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			withRig(t, Options{}, func(t *testing.T, r *rig) {
+				r.stock()
+				other, tx := r.dial(inbound, 0), race(r)
+				pass(blockTime)
+				for offers, blocks := range []int{3, 6} {
+					for range blocks {
+						r.requireState(tx, etajson.Waiting, own.Refusal)
+						require.Equal(t, offers+1, other.copies(tx))
+						r.mine()
+						pass(blockTime)
+					}
+					require.Equal(t, offers+2, other.copies(tx))
+				}
+			})
+		})
+	}
+}
+
 func TestChildOfAStuckParentIsNotRepeated(t *testing.T) {
 	withRig(t, Options{}, func(t *testing.T, r *rig) {
 		peer, parent := r.modern(outbound), r.spend(r.coin(), wallet.Payment{To: make([]byte, 2000), Fee: 2500})

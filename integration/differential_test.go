@@ -64,6 +64,19 @@ func TestChildOutlivesItsParentAtTheOnlyPeer(t *testing.T) {
 	require.NoError(t, newPair(t, neighbourhoods[2]).Play(t.Context(), script))
 }
 
+// TestChainOvertakesAPrivateReplacement has the chain forbid a fee bump that no peer has
+// heard of, by confirming the parent whose signal the original had inherited.
+func TestChainOvertakesAPrivateReplacement(t *testing.T) {
+	skipIfShort(t)
+	t.Parallel()
+	script, err := differential.Parse("freeze 2; send; chain; rival final cheap mined; invalidate; chain; mine-one 3")
+	require.NoError(t, err)
+	pair, allowed := newPair(t, neighbourhoods[1]), []string{}
+	pair.Tally = func(event string) { allowed = append(allowed, event) }
+	require.NoError(t, pair.Play(t.Context(), script))
+	require.Contains(t, allowed, "allowed: the chain overtakes a replacement")
+}
+
 // TestDifferentialReplay plays the script that a failure printed.
 func TestDifferentialReplay(t *testing.T) {
 	if *diffScript == "" {

@@ -55,7 +55,7 @@ func (m *Machine) judged(p *Payment, v Verdict, text string) {
 }
 
 // Unpublished reports that the mempool refused a payment's flood. The host has
-// offered it to all peers instead, and doing so again would only name the source.
+// offered it to all peers instead, which only blocks can give cause to do again.
 func (m *Machine) Unpublished(now time.Time, p *Payment, text string) []Action {
 	return m.handle(now, func() {
 		if m.move(p, shelve) {
@@ -93,7 +93,7 @@ func (m *Machine) lacksParent(p *Payment) bool {
 func (m *Machine) PassedOver(now time.Time, hadRoom func(*Payment) bool) []Action {
 	return m.handle(now, func() {
 		for _, p := range m.pending {
-			if p.stage != Public && p.stage != Flooded || p.refused() || now.Sub(p.since) < 2*p.settle || !hadRoom(p) {
+			if !p.awaitsBlock() || now.Sub(p.since) < 2*p.settle || !hadRoom(p) {
 				continue
 			}
 			if p.missed++; p.missed >= LostAfter<<min(max(p.Attempts, 1)-1, 6) && p.due.IsZero() {
@@ -102,6 +102,16 @@ func (m *Machine) PassedOver(now time.Time, hadRoom func(*Payment) bool) []Actio
 			}
 		}
 	})
+}
+
+// awaitsBlock reports whether a payment has been sent, and stock btcd would still
+// rebroadcast it. That holds too for one that lost its way into the mempool while it
+// was private: the network may drop the rival that this node keeps.
+func (p *Payment) awaitsBlock() bool {
+	if p.stage == Shelved {
+		return p.verdict == Refused && !p.Public && !p.stood.IsZero()
+	}
+	return (p.stage == Public || p.stage == Flooded) && !p.refused()
 }
 
 // age makes the moves that only time brings.

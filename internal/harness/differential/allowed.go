@@ -80,6 +80,29 @@ func (g *game) outwaitLocks() error {
 	}
 }
 
+// confirmOvertaken mines each replacement that the chain no longer allows, if the
+// subject's mempool still has what it replaced. The subject shows that one instead.
+func (g *game) confirmOvertaken() error {
+	for _, e := range g.ledger {
+		firm := e.replaced.where(func(old *entry) bool { return e.status == held && !g.ledger.replaceable(old) })
+		if len(firm) == 0 {
+			continue
+		}
+		public, err := g.subject.Nodes[home].Mempool(g.ctx)
+		if err != nil {
+			return err
+		}
+		if slices.ContainsFunc(firm, func(old *entry) bool { return public[old.txid] }) {
+			g.tally("allowed: the chain overtakes a replacement")
+			g.tell("%s could no longer replace %s", e.name, firm)
+			if err := g.mine(g.ledger.minable(g.ledger.ancestry(e), g.nextHeight())); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
 // isOrphan reports whether a peer has put e into either home's orphan pool, where
 // btcd calls it a duplicate.
 func (g *game) isOrphan(e *entry) (bool, error) {

@@ -101,6 +101,9 @@ func (g *game) agree(calls func() []regtest.Request) error {
 		if err := g.outwaitLocks(); err != nil {
 			return err
 		}
+		if err := g.confirmOvertaken(); err != nil {
+			return err
+		}
 		difference, err := g.compare(calls())
 		if err != nil {
 			return err

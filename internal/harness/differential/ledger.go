@@ -40,6 +40,9 @@ type entry struct {
 	// acceptedAt is the chain's height when the wallet last submitted it with success.
 	acceptedAt int
 
+	// replaced holds the spends of its coins that it evicted, or that those had.
+	replaced ledger
+
 	// rebroadcast is set while stock btcd would announce it again.
 	rebroadcast bool
 }
@@ -101,6 +104,20 @@ func (l ledger) outbid(coins []wallet.Coin) int64 {
 	}
 	// With more inputs it needs a higher fee for the same rate.
 	return max(sum, most*int64(len(coins))) + wallet.DefaultFee
+}
+
+// victims returns what e evicts by spending the same coins, and what those evicted.
+func (l ledger) victims(e *entry) (found ledger) {
+	rivals := func(other *entry) bool { return other != e && slices.ContainsFunc(e.coins, other.spends) }
+	for _, old := range l.where(func(old *entry) bool { return old.status == held && rivals(old) }) {
+		found = append(append(found, old), old.replaced.where(rivals)...)
+	}
+	return found
+}
+
+// replaceable reports whether e signals, itself or by an unconfirmed ancestor.
+func (l ledger) replaceable(e *entry) bool {
+	return slices.ContainsFunc(l.ancestry(e), (*entry).signals)
 }
 
 // locked reports whether a time lock keeps e out of the block at that height.

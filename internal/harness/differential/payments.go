@@ -133,6 +133,7 @@ func (g *game) send(e *entry, alike func(subject, control answer) bool) (accepte
 	}
 	g.tell("sendrawtransaction %s: %s", e.name, control[0])
 	if accepted = control[0].refusal == nil; accepted {
+		e.replaced = append(e.replaced, g.ledger.victims(e)...)
 		e.status, e.agreed, e.rebroadcast, e.acceptedAt = held, held, true, g.control.Height()
 	}
 	if !alike(subject[0], control[0]) && !g.ignores(call.Method) {
