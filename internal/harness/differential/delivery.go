@@ -114,8 +114,10 @@ func (g *game) passOver(missing ledger) error {
 		g.tally("allowed: a repeat waits for blocks")
 		err = g.mine(nil)
 	}
-	// A dropped transaction that came back may have evicted a missing one.
-	if err == nil && slices.ContainsFunc(g.ledger, func(e *entry) bool { return e.gone() && public[e.txid] }) {
+	// A dropped transaction that came back to the subject may have evicted a missing
+	// one. One that came back to the control may be the missing one.
+	isBack := func(e *entry) bool { return e.gone() && public[e.txid] || e.status == held && e.agreed != held }
+	if err == nil && slices.ContainsFunc(g.ledger, isBack) {
 		err = g.agree(g.lookUps)
 	}
 	return err

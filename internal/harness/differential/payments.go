@@ -1,6 +1,7 @@
 package differential
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -116,11 +117,19 @@ func (g *game) submit(s Step, e *entry) error {
 	if orphan, err := g.isOrphan(e); orphan || err != nil {
 		return err
 	}
-	if err := g.agree(func() []regtest.Request { return []regtest.Request{testAccept(e.tx)} }); err != nil {
-		return err
+	err := g.agree(func() []regtest.Request { return []regtest.Request{testAccept(e.tx)} })
+	if err == nil {
+		var accepted bool
+		accepted, err = g.send(e, sameAnswer)
+		g.tally(fmt.Sprintf("%s, accepted: %t", s.Op, accepted))
 	}
-	accepted, err := g.send(e, sameAnswer)
-	g.tally(fmt.Sprintf("%s, accepted: %t", s.Op, accepted))
+	// A late flood may have made it an orphan in the meantime.
+	var difference *Difference
+	if errors.As(err, &difference) && !difference.raced {
+		if difference.raced, err = g.isOrphan(e); err == nil {
+			return difference
+		}
+	}
 	return err
 }
 
