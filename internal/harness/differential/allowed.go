@@ -52,9 +52,21 @@ func (g *game) shareReturned() (found bool, err error) {
 		if err != nil {
 			return false, err
 		}
-		found = true
+		found, e.returned = true, true
 	}
 	return found, nil
+}
+
+// evictedAgain reports whether a late flood has brought the subject a dropped rival of
+// a transaction that had come back. The control refuses that rival, since the payment
+// that replaced it is in its mempool already.
+func (g *game) evictedAgain() (bool, error) {
+	public, err := g.subject.Nodes[home].Mempool(g.ctx)
+	return slices.ContainsFunc(g.ledger, func(e *entry) bool {
+		return e.returned && e.status == held && slices.ContainsFunc(g.ledger, func(rival *entry) bool {
+			return rival.gone() && public[rival.txid] && slices.ContainsFunc(e.coins, rival.spends)
+		})
+	}), err
 }
 
 // outwaitLocks mines while the control's mempool keeps a transaction that the loss of

@@ -114,7 +114,7 @@ func (g *game) agree(calls func() []regtest.Request) error {
 			}
 			return nil
 		}
-		if difference.raced, err = g.shareReturned(); err != nil {
+		if difference.raced, err = g.hasRaced(); err != nil {
 			return err
 		}
 		if !difference.raced || round == rounds {
@@ -149,9 +149,17 @@ func differs(call regtest.Request, subject, control answer) *Difference {
 	return &Difference{In: call.Method, Detail: fmt.Sprintf("%v\n  subject: %.*s\n  control: %.*s", call.Params, width, a[from:], width, b[from:])}
 }
 
-// blameRace notes whether a dropped transaction has come back since the sides agreed.
+// hasRaced reports whether a dropped transaction has come back since the sides agreed.
+func (g *game) hasRaced() (bool, error) {
+	if found, err := g.shareReturned(); found || err != nil {
+		return found, err
+	}
+	return g.evictedAgain()
+}
+
+// blameRace notes in d whether a race may be its cause.
 func (g *game) blameRace(d *Difference) (err error) {
-	if d.raced, err = g.shareReturned(); err != nil {
+	if d.raced, err = g.hasRaced(); err != nil {
 		return err
 	}
 	return g.explain(d)

@@ -110,7 +110,8 @@ func (g *game) rebroadcast(s *side) (map[chainhash.Hash]bool, error) {
 // The subject repeats such a one after some blocks, where stock btcd goes by the clock.
 func (g *game) passOver(missing ledger) error {
 	public, err := g.subject.Nodes[home].Mempool(g.ctx)
-	if err == nil && slices.ContainsFunc(missing, func(e *entry) bool { return public[e.txid] }) {
+	// One that the wallet could not resend is at the control only because a peer brought it.
+	if err == nil && slices.ContainsFunc(missing, func(e *entry) bool { return public[e.txid] || !e.rebroadcast }) {
 		g.tally("allowed: a repeat waits for blocks")
 		err = g.mine(nil)
 	}

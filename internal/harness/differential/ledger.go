@@ -43,6 +43,9 @@ type entry struct {
 	// replaced holds the spends of its coins that it evicted, or that those had.
 	replaced ledger
 
+	// returned is set once it has come back after both homes had let go of it.
+	returned bool
+
 	// rebroadcast is set while stock btcd would announce it again.
 	rebroadcast bool
 }
