@@ -4,6 +4,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/btcsuite/btcd/btcutil/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 	"github.com/stretchr/testify/require"
 
@@ -116,6 +117,23 @@ func TestPaymentThatLostItsParentHoldsNoCoin(t *testing.T) {
 		r.requireState(sweep, etajson.Replaced, "replaced by")
 		pass(own.OrphanGrace + 2*time.Second)
 		r.requireState(spare, etajson.Invalid, "orphan transaction")
+	})
+}
+
+func TestLateFloodOfADeadPaymentIsNotShown(t *testing.T) {
+	withRig(t, Options{}, func(t *testing.T, r *rig) {
+		theirs := r.coin()
+		parent := r.spend(theirs, replaceable)
+		sweep := btcutil.NewTx(r.childOf(parent))
+		r.arrive(parent)
+		r.send(sweep.MsgTx())
+		r.arrive(r.spend(theirs, bumped))
+
+		const allowOrphan = true
+		_, err := r.mempool.ProcessTransaction(sweep, allowOrphan, true, 0)
+		require.NoError(t, err)
+		require.True(t, r.mempool.IsOrphanInPool(sweep.Hash()))
+		require.False(t, r.MempoolFor("gettxout", true, r.mempool).HaveTransaction(sweep.Hash()), "gettxout would fail to fetch it")
 	})
 }
 

@@ -139,6 +139,7 @@ func (r *rig) newMempool(fetch func(*btcutil.Tx) (*blockchain.UtxoViewpoint, err
 		Policy: mempool.Policy{
 			MaxTxVersion: 2, AcceptNonStd: true, DisableRelayPriority: true, FreeTxRelayLimit: 15,
 			MaxSigOpCostPerTx: blockchain.MaxBlockSigOpsCost / 4, MinRelayTxFee: mempool.DefaultMinRelayTxFee,
+			MaxOrphanTxs: 100, MaxOrphanTxSize: 100_000,
 		},
 		ChainParams:    &chaincfg.RegressionNetParams,
 		FetchUtxoView:  fetch,

@@ -31,10 +31,11 @@ func (p Pool) FetchTransaction(txid *chainhash.Hash) (*btcutil.Tx, error) {
 	return p.TxMempool.FetchTransaction(txid)
 }
 
-// HaveTransaction implements [mempool.TxMempool].
+// HaveTransaction implements [mempool.TxMempool]. It leaves out orphans, for which
+// gettxout would give an error: the flood of a payment may come back after its death.
 func (p Pool) HaveTransaction(txid *chainhash.Hash) bool {
-	v := p.View()
-	return v.Shows(*txid) || v.evicted[*txid] == nil && p.TxMempool.HaveTransaction(txid)
+	_, err := p.FetchTransaction(txid)
+	return err == nil
 }
 
 // CheckSpend implements [mempool.TxMempool].

@@ -121,6 +121,11 @@ func (g *game) isOrphan(e *entry) (bool, error) {
 	if !e.gone() {
 		return false, nil
 	}
-	subject, control, err := g.ask([]regtest.Request{request("gettxout", e.txid.String(), 0)})
-	return err == nil && (subject[0].saysOrphan() || control[0].saysOrphan()), err
+	subject, control, err := g.ask([]regtest.Request{request("getrawtransaction", e.txid.String()), testAccept(e.tx)})
+	if err != nil {
+		return false, err
+	}
+	public, err := g.subject.Nodes[home].Mempool(g.ctx)
+	orphaned := func(answers []answer) bool { return answers[0].refusal != nil && answers[1].saysDuplicate() }
+	return orphaned(control) || orphaned(subject) && !public[e.txid], err
 }

@@ -44,6 +44,10 @@ func (a answer) saysOrphan() bool {
 	return a.refusal != nil && a.refusal.Code == btcjson.ErrRPCNoTxInfo
 }
 
+func (a answer) saysDuplicate() bool {
+	return strings.Contains(a.String(), "already have transaction in mempool")
+}
+
 // sortWithinBlocks orders each run of results from one block, or from the mempool.
 func sortWithinBlocks(list json.RawMessage) string {
 	var raw []json.RawMessage
@@ -69,8 +73,6 @@ func sameAnswer(subject, control answer) bool {
 // sameSuccess allows either of the two answers that a wallet takes for success. After
 // a restart, a peer may bring a transaction before the wallet resends it.
 func sameSuccess(subject, control answer) bool {
-	succeeded := func(a answer) bool {
-		return a.refusal == nil || strings.Contains(a.refusal.Message, "already have transaction in mempool")
-	}
+	succeeded := func(a answer) bool { return a.refusal == nil || a.saysDuplicate() }
 	return sameAnswer(subject, control) || succeeded(subject) && succeeded(control)
 }
