@@ -62,10 +62,9 @@ func (g *game) shareReturned() (found bool, err error) {
 // that replaced it is in its mempool already.
 func (g *game) evictedAgain() (bool, error) {
 	public, err := g.subject.Nodes[home].Mempool(g.ctx)
+	late := g.ledger.where(func(e *entry) bool { return e.gone() && public[e.txid] })
 	return slices.ContainsFunc(g.ledger, func(e *entry) bool {
-		return e.returned && e.status == held && slices.ContainsFunc(g.ledger, func(rival *entry) bool {
-			return rival.gone() && public[rival.txid] && slices.ContainsFunc(e.coins, rival.spends)
-		})
+		return e.returned && e.status == held && slices.ContainsFunc(late, e.rivals)
 	}), err
 }
 
@@ -96,8 +95,8 @@ func (g *game) outwaitLocks() error {
 // subject's mempool still has what it replaced. The subject shows that one instead.
 func (g *game) confirmOvertaken() error {
 	for _, e := range g.ledger {
-		firm := e.replaced.where(func(old *entry) bool { return e.status == held && !g.ledger.replaceable(old) })
-		if len(firm) == 0 {
+		firm := e.replaced.where(func(old *entry) bool { return !g.ledger.replaceable(old) })
+		if e.status != held || len(firm) == 0 {
 			continue
 		}
 		public, err := g.subject.Nodes[home].Mempool(g.ctx)

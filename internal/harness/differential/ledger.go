@@ -54,6 +54,11 @@ func (e *entry) gone() bool { return e.status == dropped || e.status == forgotte
 
 func (e *entry) spends(coin wallet.Coin) bool { return slices.Contains(e.coins, coin) }
 
+// rivals reports whether another transaction spends one of e's coins.
+func (e *entry) rivals(other *entry) bool {
+	return other != e && slices.ContainsFunc(e.coins, other.spends)
+}
+
 func (e *entry) signals() bool { return e.tx.TxIn[0].Sequence < wire.MaxTxInSequenceNum-1 }
 
 // ledger holds a script's transactions, parents first. The first funds the others.
@@ -111,9 +116,8 @@ func (l ledger) outbid(coins []wallet.Coin) int64 {
 
 // victims returns what e evicts by spending the same coins, and what those evicted.
 func (l ledger) victims(e *entry) (found ledger) {
-	rivals := func(other *entry) bool { return other != e && slices.ContainsFunc(e.coins, other.spends) }
-	for _, old := range l.where(func(old *entry) bool { return old.status == held && rivals(old) }) {
-		found = append(append(found, old), old.replaced.where(rivals)...)
+	for _, old := range l.where(func(old *entry) bool { return old.status == held && e.rivals(old) }) {
+		found = append(append(found, old), old.replaced.where(e.rivals)...)
 	}
 	return found
 }
