@@ -27,6 +27,16 @@ func demoStory(r demo.Report) string {
 		}
 		fmt.Fprintf(&b, "\n%s: %s, until %.2f s\n%s", title, countOf(len(hops), "hop"), hops[len(hops)-1].Seconds, hopPath(hops))
 	}
+	if len(r.Handovers) > 0 {
+		b.WriteString("\nHandover: an ordinary announcement to one peer, for want of a private way on\n")
+		for _, hop := range r.Handovers {
+			to := fmt.Sprint(hop.To)
+			if hop.To == demo.Observer {
+				to = "the observer, which keeps silent"
+			}
+			fmt.Fprintf(&b, "  %d → %s  (%.2f s)\n", hop.From, to, hop.Seconds)
+		}
+	}
 	if hops := r.TokenPath; len(hops) > 0 {
 		fmt.Fprintf(&b, "\nToken: %s, until %.2f s\n%s", countOf(len(hops), "hop"), hops[len(hops)-1].Seconds, hopPath(hops))
 	}
@@ -47,7 +57,7 @@ func demoStory(r demo.Report) string {
 		verdict = fmt.Sprintf("Right. A blind guess is right 1 time in %d.", r.Nodes)
 	}
 	fmt.Fprintf(&b, "\nThe observer hears node %d first, at %.2f s, and blames it. %s\n", r.Blamed, r.FirstHeard, verdict)
-	fmt.Fprintf(&b, "By %.2f s the payment is in %d of %d mempools.\n", r.LastHeard, r.Reached, r.Nodes)
+	fmt.Fprintf(&b, "By %.2f s the payment is in %d of %d mempools.\n", r.ReachedBy, r.Reached, r.Nodes)
 	if r.Confirmed {
 		fmt.Fprintf(&b, "Node %d confirms it in block %s.\n", r.Miner, r.Block)
 	}

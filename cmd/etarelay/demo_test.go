@@ -27,6 +27,7 @@ func TestDemoAndBuildRefuseBadFlags(t *testing.T) {
 func TestDemoStoryDrawsEachPhase(t *testing.T) {
 	story := demoStory(demo.Report{Nodes: 5, Reached: 5, Journey: demo.Journey{
 		HiddenStart:  []demo.Hop{{From: 0, To: 1, Step: 1}, {From: 1, To: 2, Step: 1}},
+		Handovers:    []demo.Hop{{From: 2, To: demo.Observer}},
 		TokenPath:    []demo.Hop{{From: 2, To: 3, Step: 2}, {From: 0, To: 4, Step: 2}},
 		Tree:         []demo.Hop{{From: 2, To: 3}, {From: 2, To: 1}, {From: 3, To: 4}},
 		FloodOrigins: []int{4, 1},
@@ -34,6 +35,7 @@ func TestDemoStoryDrawsEachPhase(t *testing.T) {
 	}})
 	for _, want := range []string{
 		"  0 → 1 → 2\n",
+		"  2 → the observer, which keeps silent",
 		"  2 → 3 (t=2); 0 → 4 (t=2)\n",
 		"  2\n  ├─ 3  (0.00 s)\n  │  └─ 4  (0.00 s)\n  └─ 1  (0.00 s)\n",
 		"began at 2 nodes",

@@ -26,13 +26,14 @@ const (
 	MaxNodes = 64
 )
 
+// Observer stands for the listening mock where a node's ID would.
+const Observer = -1
+
 const (
 	degree      = 3
 	medianDelay = 50 * time.Millisecond
 	trickle     = time.Second
 
-	// observer is the listening mock's name in link events.
-	observer      = -1
 	observerDelay = 10 * time.Millisecond
 
 	// patience bounds each phase, and is longer than any protocol's time-out.
@@ -72,8 +73,10 @@ type Report struct {
 	Links   int    `json:"links"`
 	Source  int    `json:"source"`
 
-	// Reached counts the nodes whose mempool took the payment.
-	Reached int `json:"reached"`
+	// Reached counts the nodes whose mempool took the payment. All of them had it
+	// ReachedBy seconds after the submission.
+	Reached   int     `json:"reached"`
+	ReachedBy float64 `json:"reached_by_s"`
 
 	// Confirmed is set if the payment is in Block, which Miner made from its
 	// own mempool and every node accepted.
@@ -90,6 +93,9 @@ type Demo struct {
 	network *regtest.Network
 	links   int
 	source  *regtest.Node
+
+	payment   *wire.MsgTx
+	handovers *handovers
 }
 
 // Start starts and connects the nodes. They run until Close.
@@ -106,7 +112,11 @@ func Start(ctx context.Context, opts Options) (*Demo, error) {
 		return nil, err
 	}
 	d := &Demo{opts: opts, network: network}
-	if err := d.connect(ctx); err != nil {
+	if d.payment, err = network.Wallet.Pay(wallet.Payment{}); err == nil {
+		d.handovers = &handovers{txid: d.payment.TxHash(), nodes: network.Nodes, arcs: map[arc]bool{}}
+		err = d.connect(ctx, d.handovers.watch(ctx))
+	}
+	if err != nil {
 		return nil, errors.Join(err, d.Close())
 	}
 	return d, nil
@@ -115,7 +125,7 @@ func Start(ctx context.Context, opts Options) (*Demo, error) {
 // Close stops the nodes and removes their files.
 func (d *Demo) Close() error { return d.network.Close() }
 
-func (d *Demo) connect(ctx context.Context) error {
+func (d *Demo) connect(ctx context.Context, watch link.Filter) error {
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
 	rng := rand.New(rand.NewPCG(d.opts.Seed, 1))
@@ -124,7 +134,10 @@ func (d *Demo) connect(ctx context.Context) error {
 	// In a tiny network some nodes are left with nobody to dial.
 	d.source = d.network.Nodes[edges[rng.IntN(len(edges))].Dialer]
 	for id := range d.opts.Nodes {
-		edges = append(edges, regtest.Edge{Dialer: observer, Listener: id, Delay: observerDelay, Mock: &mock.Config{Discard: true}})
+		edges = append(edges, regtest.Edge{Dialer: Observer, Listener: id, Delay: observerDelay, Mock: &mock.Config{Discard: true}})
+	}
+	for i := range edges {
+		edges[i].Drop = watch
 	}
 	d.opts.Progress("connecting them")
 	if _, err := d.network.Connect(ctx, edges...); err != nil {
@@ -133,14 +146,11 @@ func (d *Demo) connect(ctx context.Context) error {
 	return d.network.AwaitHellos(ctx)
 }
 
-// Relay submits a payment, follows it to every node and mines it.
+// Relay submits the payment, follows it to every node and mines it.
 func (d *Demo) Relay(ctx context.Context) (Report, error) {
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
-	tx, err := d.network.Wallet.Pay(wallet.Payment{})
-	if err != nil {
-		return Report{}, err
-	}
+	tx := d.payment
 	report := Report{Txid: tx.TxID(), TxRelay: d.opts.TxRelay, Nodes: d.opts.Nodes, Links: d.links, Source: d.source.ID}
 
 	d.opts.Progress("relaying a payment")
@@ -151,16 +161,15 @@ func (d *Demo) Relay(ctx context.Context) (Report, error) {
 	if err := d.awaitAnnouncements(ctx, tx.TxHash()); err != nil {
 		return Report{}, err
 	}
-	report.Journey = trace(d.network.Recorder.Events(), tx, submitted)
+	// A node that announced it as a handover may not have it in its mempool yet.
 	for _, node := range d.network.Nodes {
-		pool, err := node.Mempool(ctx)
-		if err != nil {
+		if err := node.AwaitMempool(ctx, tx); err != nil {
 			return Report{}, err
 		}
-		if pool[tx.TxHash()] {
-			report.Reached++
-		}
+		report.Reached++
 	}
+	report.ReachedBy = (d.network.Recorder.Now() - submitted).Seconds()
+	report.Journey = trace(d.network.Recorder.Events(), tx, submitted, d.handovers.found())
 
 	d.opts.Progress("mining it")
 	report.Miner = (d.source.ID + 1) % d.opts.Nodes
@@ -179,7 +188,7 @@ func (d *Demo) awaitAnnouncements(ctx context.Context, txid chainhash.Hash) erro
 	return regtest.Until(ctx, "every node to announce the payment", func() (bool, error) {
 		heard := map[int]bool{}
 		for _, e := range d.network.Recorder.Events() {
-			if e.To == observer && carries(e, wire.CmdInv, txid) {
+			if e.To == Observer && carries(e, wire.CmdInv, txid) {
 				heard[e.From] = true
 			}
 		}

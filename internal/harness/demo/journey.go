@@ -32,6 +32,10 @@ type Journey struct {
 	// the stem of a protocol that has no token.
 	HiddenStart []Hop `json:"hidden_start"`
 
+	// Handovers holds the ordinary announcements of nodes at which the transaction
+	// was still private.
+	Handovers []Hop `json:"handovers"`
+
 	// TokenPath holds the later tokens.
 	TokenPath []Hop `json:"token_path"`
 
@@ -41,8 +45,8 @@ type Journey struct {
 
 	EndMessages int `json:"end_messages"`
 
-	// FloodOrigins lists the nodes that announced the transaction without
-	// having been sent it by the ordinary protocol.
+	// FloodOrigins lists the nodes that announced the transaction from their
+	// mempool, without having been sent it by the flood.
 	FloodOrigins []int `json:"flood_origins"`
 
 	// Blamed is the node that the observer heard announce first.
@@ -53,15 +57,15 @@ type Journey struct {
 	LastHeard  float64 `json:"last_heard_s"`
 }
 
-func trace(events []link.Event, tx *wire.MsgTx, submitted time.Duration) Journey {
+func trace(events []link.Event, tx *wire.MsgTx, submitted time.Duration, handovers map[arc]bool) Journey {
 	events = slices.Clone(events)
 	for i := range events {
 		events[i].Arrives -= submitted
 	}
 	slices.SortStableFunc(events, func(a, b link.Event) int { return cmp.Compare(a.Arrives, b.Arrives) })
 
-	j := Journey{HiddenStart: []Hop{}, TokenPath: []Hop{}, Tree: []Hop{}, FloodOrigins: []int{}}
-	j.traceFlood(events, tx)
+	j := Journey{HiddenStart: []Hop{}, Handovers: []Hop{}, TokenPath: []Hop{}, Tree: []Hop{}, FloodOrigins: []int{}}
+	j.traceAnnouncements(events, tx, handovers)
 	wtxid := relay.TxID(tx.WitnessHash())
 	j.tracePrivate(slices.DeleteFunc(events, func(e link.Event) bool { return !e.IsPrivate() || e.Private.Tx != wtxid }))
 	return j
@@ -102,21 +106,25 @@ func escortsFirstStep(spread link.Event, later []link.Event) bool {
 	return spread.Private.Kind == relay.Spread && next >= 0 && isFirstStep(later[next]) && !later[next].Private.Full
 }
 
-func (j *Journey) traceFlood(events []link.Event, tx *wire.MsgTx) {
+func (j *Journey) traceAnnouncements(events []link.Event, tx *wire.MsgTx, handovers map[arc]bool) {
 	txid := tx.TxHash()
-	public, heard := map[int]bool{}, map[int]bool{}
+	public, heard, announced := map[int]bool{}, map[int]bool{}, map[arc]bool{}
 	for _, e := range events {
-		if carries(e, wire.CmdTx, txid) {
+		way := arc{e.From, e.To}
+		if carries(e, wire.CmdTx, txid) && !handovers[way] {
 			public[e.To] = true
 		}
 		if !carries(e, wire.CmdInv, txid) {
 			continue
 		}
-		if !public[e.From] {
+		if handovers[way] && !announced[way] {
+			j.Handovers = append(j.Handovers, Hop{From: e.From, To: e.To, Seconds: e.Arrives.Seconds()})
+		} else if !public[e.From] {
 			public[e.From] = true
 			j.FloodOrigins = append(j.FloodOrigins, e.From)
 		}
-		if e.To == observer && !heard[e.From] {
+		announced[way] = true
+		if e.To == Observer && !heard[e.From] {
 			if len(heard) == 0 {
 				j.Blamed, j.FirstHeard = e.From, e.Arrives.Seconds()
 			}

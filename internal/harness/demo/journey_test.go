@@ -41,14 +41,15 @@ func TestTraceOfADiffusion(t *testing.T) {
 	s.private(2, 3, relay.Spread, 0)
 	s.private(3, 1, relay.Spread, 0) // This closes a cycle.
 	s.private(2, 3, relay.End, 0)
-	s.public(3, observer, wire.CmdInv)
+	s.public(3, Observer, wire.CmdInv)
 	s.public(3, 2, wire.CmdTx)
-	s.public(2, observer, wire.CmdInv)
+	s.public(2, Observer, wire.CmdInv)
 	s.add(link.Event{From: 0, To: 1, Private: relay.Message{Tx: relay.TxID{9}, Kind: relay.Token, Step: 1}})
 
 	require.Equal(t, Journey{
 		PrivateMessages: 8,
 		HiddenStart:     []Hop{{0, 1, 2, 1}},
+		Handovers:       []Hop{},
 		TokenPath:       []Hop{{1, 2, 4, 2}},
 		Tree:            []Hop{{1, 2, 3, 0}, {2, 0, 5, 0}, {2, 3, 6, 0}},
 		EndMessages:     1,
@@ -56,7 +57,7 @@ func TestTraceOfADiffusion(t *testing.T) {
 		Blamed:          3,
 		FirstHeard:      9,
 		LastHeard:       11,
-	}, trace(s.events, &s.tx, 0))
+	}, trace(s.events, &s.tx, 0, nil))
 }
 
 func TestTraceOfALastWave(t *testing.T) {
@@ -66,7 +67,7 @@ func TestTraceOfALastWave(t *testing.T) {
 	s.private(2, 3, relay.End, 2)
 	s.private(2, 4, relay.End, 2)
 	s.private(3, 4, relay.End, 1)
-	journey := trace(s.events, &s.tx, 0)
+	journey := trace(s.events, &s.tx, 0, nil)
 	require.Equal(t, []Hop{{0, 1, 1, 1}}, journey.HiddenStart)
 	require.Equal(t, []Hop{{1, 2, 2, 2}}, journey.TokenPath)
 	require.Equal(t, []Hop{{2, 3, 3, 0}, {2, 4, 4, 0}}, journey.Tree)
@@ -76,9 +77,22 @@ func TestTraceOfAStem(t *testing.T) {
 	var s script
 	s.private(0, 1, relay.Spread, 0)
 	s.private(1, 2, relay.Spread, 0)
-	s.public(2, observer, wire.CmdInv)
-	journey := trace(s.events, &s.tx, time.Second)
+	s.public(2, Observer, wire.CmdInv)
+	journey := trace(s.events, &s.tx, time.Second, nil)
 	require.Equal(t, []Hop{{0, 1, 0, 0}, {1, 2, 1, 0}}, journey.HiddenStart)
 	require.Empty(t, journey.Tree)
 	require.Equal(t, []int{2}, journey.FloodOrigins)
+}
+
+func TestHandoverIsNoFlood(t *testing.T) {
+	var s script
+	s.private(0, 1, relay.Token, 1)
+	s.public(1, Observer, wire.CmdInv)
+	s.public(0, 2, wire.CmdInv)
+	s.public(0, 2, wire.CmdTx)
+	s.public(2, Observer, wire.CmdInv)
+	journey := trace(s.events, &s.tx, 0, map[arc]bool{{1, Observer}: true, {0, 2}: true})
+	require.Equal(t, []Hop{{1, Observer, 2, 0}, {0, 2, 3, 0}}, journey.Handovers)
+	require.Equal(t, []int{2}, journey.FloodOrigins)
+	require.Equal(t, 1, journey.Blamed, "the observer cannot tell the two apart")
 }
