@@ -48,38 +48,22 @@ type standing struct {
 	dials int
 }
 
-// accepted is a listener that yields one connection that it already has.
-type accepted struct {
-	net.Listener
-	conn net.Conn
-}
-
-func (a accepted) Accept() (net.Conn, error) { return a.conn, nil }
-func (accepted) Close() error                { return nil }
-
 func (s scene) stand(host string, cfg mock.Config) *standing {
 	s.t.Helper()
-	listener, err := net.Listen("tcp", host+":0")
+	p := &standing{}
+	addr, err := s.Listen(host, func(conn net.Conn) {
+		peer, err := mock.Start(s.ctx, conn, s.Params.Net, cfg)
+		p.mu.Lock()
+		defer p.mu.Unlock()
+		if p.dials++; err == nil {
+			p.links = append(p.links, peer)
+		}
+	})
 	if err != nil && host != "127.0.0.1" {
 		s.t.Skipf("needs a second loopback address: %v", err)
 	}
 	s.ok(err)
-	s.t.Cleanup(func() { listener.Close() })
-	p := &standing{addr: listener.Addr().String()}
-	go func() {
-		for {
-			conn, err := listener.Accept()
-			if err != nil {
-				return
-			}
-			peer, err := mock.Accept(s.ctx, accepted{listener, conn}, s.Params.Net, cfg)
-			p.mu.Lock()
-			if p.dials++; err == nil {
-				p.links = append(p.links, peer)
-			}
-			p.mu.Unlock()
-		}
-	}()
+	p.addr = addr
 	return p
 }
 

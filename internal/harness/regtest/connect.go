@@ -3,7 +3,6 @@ package regtest
 import (
 	"context"
 	"fmt"
-	"net"
 	"slices"
 	"time"
 
@@ -124,7 +123,7 @@ func (w *Network) open(ctx context.Context, e Edge) (*Conn, error) {
 	}
 	defer leave()
 	l, err := link.Open(link.Config{
-		Dialer: e.Dialer, Listener: e.Listener, Target: listener.Addr(),
+		Dialer: e.Dialer, Listener: e.Listener, Target: listener.Addr(), TargetGone: listener.run.Load().exited,
 		Magic: w.Params.Net, Delay: e.Delay, Drop: e.Drop, Recorder: w.Recorder,
 	})
 	if err != nil {
@@ -209,19 +208,23 @@ func (n *Node) InboundMock(ctx context.Context, cfg mock.Config) (*mock.Peer, er
 // OutboundMock has the node, which must speak v1, dial a mock, with no link
 // between them.
 func (n *Node) OutboundMock(ctx context.Context, cfg mock.Config) (*mock.Peer, error) {
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	addr, call, err := n.network.listenOnce()
 	if err != nil {
 		return nil, err
 	}
-	defer listener.Close()
-	if err := n.dial(ctx, listener.Addr().String()); err != nil {
+	if err := n.dial(ctx, addr); err != nil {
 		return nil, err
 	}
-	peer, err := mock.Accept(ctx, listener, n.network.Params.Net, cfg)
-	if err != nil {
-		return nil, err
+	select {
+	case conn := <-call:
+		peer, err := mock.Start(ctx, conn, n.network.Params.Net, cfg)
+		if err != nil {
+			return nil, err
+		}
+		return peer, n.adopt(ctx, peer)
+	case <-ctx.Done():
+		return nil, fmt.Errorf("waiting for %s to dial a mock: %w", n, ctx.Err())
 	}
-	return peer, n.adopt(ctx, peer)
 }
 
 // adopt waits until the node has read the mock's hello and counts the peer.

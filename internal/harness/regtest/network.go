@@ -12,6 +12,7 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
+	"net"
 	"os"
 	"path/filepath"
 	"runtime"
@@ -92,6 +93,7 @@ type Network struct {
 	rand  *rand.Rand
 	conns []*Conn
 	mocks []*mock.Peer
+	ports []net.Listener
 }
 
 // Start builds btcd if need be, starts the nodes and gives each the chain. ctx
@@ -143,6 +145,9 @@ func (w *Network) Close() error {
 	}
 	for _, peer := range w.mocks {
 		peer.Close()
+	}
+	for _, port := range w.ports {
+		port.Close()
 	}
 	for _, programs := range w.builds {
 		errs = append(errs, programs.Close())

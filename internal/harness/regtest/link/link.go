@@ -36,6 +36,10 @@ type Config struct {
 	// Target is the listener's address.
 	Target string
 
+	// TargetGone, if set, is closed when the listener has ended. The link then hangs
+	// up on every caller, since that address may have passed to a stranger.
+	TargetGone <-chan struct{}
+
 	Magic wire.BitcoinNet
 
 	// Delay is the latency in each direction.
@@ -133,6 +137,11 @@ func (l *Link) Close() {
 
 func (l *Link) carry(ctx context.Context, dialer net.Conn) {
 	defer dialer.Close()
+	select {
+	case <-l.cfg.TargetGone:
+		return
+	default:
+	}
 	target, err := new(net.Dialer).DialContext(ctx, "tcp", l.cfg.Target)
 	if err != nil {
 		return

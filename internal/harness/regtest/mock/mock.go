@@ -54,21 +54,11 @@ func Dial(ctx context.Context, addr string, magic wire.BitcoinNet, cfg Config) (
 	if err != nil {
 		return nil, err
 	}
-	return start(ctx, conn, magic, cfg)
+	return Start(ctx, conn, magic, cfg)
 }
 
-// Accept waits for one node to dial, shakes hands, and closes the listener.
-func Accept(ctx context.Context, listener net.Listener, magic wire.BitcoinNet, cfg Config) (*Peer, error) {
-	defer listener.Close()
-	defer context.AfterFunc(ctx, func() { listener.Close() })()
-	conn, err := listener.Accept()
-	if err != nil {
-		return nil, errors.Join(ctx.Err(), err)
-	}
-	return start(ctx, conn, magic, cfg)
-}
-
-func start(ctx context.Context, conn net.Conn, magic wire.BitcoinNet, cfg Config) (*Peer, error) {
+// Start shakes hands on a connection to a node, whichever end dialled.
+func Start(ctx context.Context, conn net.Conn, magic wire.BitcoinNet, cfg Config) (*Peer, error) {
 	p := &Peer{cfg: cfg, conn: conn, magic: magic, pongs: map[uint64]bool{}}
 	p.changed = sync.NewCond(&p.mu)
 	in := bufio.NewReader(conn)
