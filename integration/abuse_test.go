@@ -25,11 +25,12 @@ const (
 )
 
 // passedOn returns what a node has sent to its only outbound peer so far. A valid
-// payment takes the same way, and so closes the record.
-func (s scene) passedOn(sender, next *mock.Peer) []wire.Message {
+// payment takes the same way, and so closes the record. It comes from a new peer,
+// since one that has wasted the node's time may be over its limit.
+func (s scene) passedOn(node *regtest.Node, next *mock.Peer) []wire.Message {
 	s.t.Helper()
 	marker := s.payment()
-	s.send(sender, start(marker)...)
+	s.send(s.inbound(node, capable), start(marker)...)
 	s.hear(next, marker)
 	return next.Received()
 }
@@ -59,7 +60,7 @@ func TestBadTransactionsAreNotPassedOn(t *testing.T) {
 	}
 	// Those that lack a parent wait for it first.
 	s.ok(node.AwaitRelayInfo(s.ctx, "every rejection", func(info regtest.RelayInfo) bool { return int(info.Counters["rejected"]) >= len(bad) }))
-	sent := s.passedOn(sender, next)
+	sent := s.passedOn(node, next)
 	for name, tx := range bad {
 		require.Empty(t, commandsAbout(tx, sent), name)
 		require.False(t, s.isPublic(node, tx), name)
@@ -153,7 +154,7 @@ func TestRepeatsAndReplacementsAreBounded(t *testing.T) {
 		s.send(sender, spread(rivals[i]), brief(relay.Spread, rivals[i], 0))
 	}
 
-	sent := s.passedOn(sender, next)
+	sent := s.passedOn(node, next)
 	for _, tx := range []*wire.MsgTx{waved, tokened} {
 		forwarded := len(commandsAbout(tx, sent))
 		require.Positive(t, forwarded)
