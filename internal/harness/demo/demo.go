@@ -162,13 +162,10 @@ func (d *Demo) Relay(ctx context.Context) (Report, error) {
 		return Report{}, err
 	}
 	// A node that announced it as a handover may not have it in its mempool yet.
-	for _, node := range d.network.Nodes {
-		if err := node.AwaitMempool(ctx, tx); err != nil {
-			return Report{}, err
-		}
-		report.Reached++
+	if err := d.network.AwaitMempools(ctx, tx); err != nil {
+		return Report{}, err
 	}
-	report.ReachedBy = (d.network.Recorder.Now() - submitted).Seconds()
+	report.Reached, report.ReachedBy = d.opts.Nodes, (d.network.Recorder.Now() - submitted).Seconds()
 	report.Journey = trace(d.network.Recorder.Events(), tx, submitted, d.handovers.found())
 
 	d.opts.Progress("mining it")
