@@ -122,8 +122,9 @@ func (w *Network) open(ctx context.Context, e Edge) (*Conn, error) {
 		return nil, err
 	}
 	defer leave()
+	target := listener.run.Load()
 	l, err := link.Open(link.Config{
-		Dialer: e.Dialer, Listener: e.Listener, Target: listener.Addr(), TargetGone: listener.run.Load().exited,
+		Dialer: e.Dialer, Listener: e.Listener, Target: target.p2pAddr, TargetGone: target.exited,
 		Magic: w.Params.Net, Delay: e.Delay, Drop: e.Drop, Recorder: w.Recorder,
 	})
 	if err != nil {
