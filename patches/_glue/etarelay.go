@@ -7,7 +7,6 @@ import (
 	"github.com/btcsuite/btcd/mempool"
 	"github.com/btcsuite/btcd/mining"
 	"github.com/btcsuite/btcd/netsync"
-	"github.com/btcsuite/btcd/peer"
 
 	"github.com/etarelay/etarelay/btcplugin"
 )
@@ -42,7 +41,7 @@ func (s *server) initPrivateRelay() (err error) {
 	}
 	s.privateRelay, err = btcplugin.New(privateRelayOptions.Options, btcplugin.Node{
 		DataDir:        cfg.DataDir,
-		Trickle:        cmp.Or(max(cfg.TrickleInterval, 0), peer.DefaultTrickleInterval),
+		Trickle:        trickleInterval(),
 		MinRelayFee:    cfg.minRelayTxFee,
 		BlocksOnly:     cfg.BlocksOnly,
 		OutboundTarget: cmp.Or(len(cfg.ConnectPeers), min(defaultTargetOutbound, cfg.MaxPeers)),

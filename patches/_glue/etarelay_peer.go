@@ -18,6 +18,7 @@ import (
 type privateSide struct {
 	admitted chan struct{}
 	peer     *btcplugin.Peer
+	due      dueList
 }
 
 // privately calls f once btcd has admitted the peer, and not at all if it refuses
@@ -69,10 +70,6 @@ func withPrivateRelay(sp *serverPeer, c *peer.Config) *peer.Config {
 			})
 		}
 	}
-	c.Announces = func(txid chainhash.Hash) (yes bool) {
-		sp.privately(func(private *btcplugin.Peer) { yes = private.Announces(txid) })
-		return yes
-	}
 	return c
 }
 
@@ -89,6 +86,7 @@ func (s *server) admitPrivately(state *peerState, sp *serverPeer) {
 		// Under --txrelay=flood the plugin only counts the peer.
 		if sp.private.peer = s.privateRelay.Connect(privateLink(sp)); sp.private.admitted != nil {
 			close(sp.private.admitted)
+			sp.trickle()
 		}
 		sp.WaitForDisconnect()
 		sp.private.peer.Close()
@@ -112,7 +110,9 @@ func privateLink(sp *serverPeer) btcplugin.Link {
 		Outbound: !sp.Inbound(),
 		Services: sp.Services(),
 		Queue: func(msg wire.Message, done chan<- struct{}) {
-			sp.QueueMessageWithEncoding(msg, done, wire.WitnessEncoding)
+			if sp.WriteNow(msg); done != nil {
+				done <- struct{}{}
+			}
 		},
 		Accepts: func(feeRate int64) bool {
 			return !sp.relayTxDisabled() && !sp.filter.IsLoaded() && feeRate >= atomic.LoadInt64(&sp.feeFilter)
@@ -120,6 +120,6 @@ func privateLink(sp *serverPeer) btcplugin.Link {
 		RoundTrip:  func() time.Duration { return time.Duration(sp.LastPingMicros()) * time.Microsecond },
 		Misbehaved: func(score uint32, reason string) { sp.addBanScore(score, 0, reason) },
 		Address:    sp.Addr(),
-		Announce:   func(txid chainhash.Hash) { sp.QueueInventory(wire.NewInvVect(wire.InvTypeTx, &txid)) },
+		Announce:   sp.private.due.add,
 	}
 }

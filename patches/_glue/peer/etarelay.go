@@ -2,6 +2,8 @@ package peer
 
 import (
 	"bufio"
+	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/btcsuite/btcd/wire/v2"
@@ -9,12 +11,18 @@ import (
 	"github.com/etarelay/etarelay/btcplugin/etawire"
 )
 
-// These let peer.go name the types without a new import.
-type (
-	privateFrame  = etawire.Frame
-	privateBundle = etawire.Bundle
-	privateBuffer = bufio.Reader
-)
+// privateFrame lets peer.go name the type without a new import.
+type privateFrame = etawire.Frame
+
+// privateIO buffers a v1 link. btcd makes a system call for each header and another for
+// each payload, which is most of what a short message costs.
+type privateIO struct {
+	in *bufio.Reader
+
+	// writing is held for each message, since [Peer.WriteNow] runs beside btcd's queue.
+	writing sync.Mutex
+	out     *bufio.Writer
+}
 
 // readsPrivate is false before verack and without a listener, where etarelay's
 // commands stay as unknown as they are to stock btcd.
@@ -22,14 +30,13 @@ func (p *Peer) readsPrivate() bool {
 	return p.cfg.OnPrivateRelay != nil && p.VerAckReceived()
 }
 
-// readPrivateV1 reads through a buffer, so that a bundle costs one system call
-// and not two for each frame. Like parseV2 it takes witnesses from any peer: Bitcoin
-// Core's private broadcast sends them without advertising the service.
+// readPrivateV1, like parseV2, takes witnesses from any peer: Bitcoin Core's private
+// broadcast sends them without advertising the service.
 func (p *Peer) readPrivateV1() (int, wire.Message, []byte, error) {
-	if p.privateInput == nil {
-		p.privateInput = bufio.NewReader(p.conn)
+	if p.private.in == nil {
+		p.private.in = bufio.NewReader(p.conn)
 	}
-	return etawire.ReadV1(p.privateInput, p.ProtocolVersion(), p.cfg.ChainParams.Net, wire.WitnessEncoding)
+	return etawire.ReadV1(p.private.in, p.ProtocolVersion(), p.cfg.ChainParams.Net, wire.WitnessEncoding)
 }
 
 // handlePrivate reports whether msg was etarelay's. The time of a long one is not held
@@ -49,14 +56,6 @@ func (p *Peer) handlePrivate(msg wire.Message) bool {
 	return true
 }
 
-// omits reports whether a transaction is to be left out of the inv that is going out.
-func (p *Peer) omits(item *wire.InvVect) bool {
-	if p.cfg.Announces == nil {
-		return p.knownInventory.Contains(item)
-	}
-	return !p.cfg.Announces(item.Hash)
-}
-
 func (p *Peer) parseV2(plaintext []byte, pver uint32, enc wire.MessageEncoding) (wire.Message, []byte, error) {
 	if p.readsPrivate() {
 		return etawire.ReadV2(plaintext, pver, wire.WitnessEncoding)
@@ -64,25 +63,48 @@ func (p *Peer) parseV2(plaintext []byte, pver uint32, enc wire.MessageEncoding) 
 	return wire.ReadV2MessageN(plaintext, pver, enc)
 }
 
-// writeBundle returns the bytes that are not yet counted as sent.
-func (p *Peer) writeBundle(bundle *etawire.Bundle) (int, error) {
-	if !p.cfg.UsingV2Conn {
-		return bundle.WriteV1(p.conn, p.ProtocolVersion(), p.cfg.ChainParams.Net)
+func (p *Peer) writesWhole() bool { return p.cfg.OnPrivateRelay != nil && !p.cfg.UsingV2Conn }
+
+func (p *Peer) writeWhole(msg wire.Message, enc wire.MessageEncoding) (n int, err error) {
+	if p.private.out == nil {
+		p.private.out = bufio.NewWriter(p.conn)
 	}
-	for _, frame := range bundle.Frames {
-		if err := p.writeMessage(frame, wire.BaseEncoding); err != nil {
-			return 0, err
-		}
+	if bundle, ok := msg.(*etawire.Bundle); ok {
+		n, err = bundle.WriteV1(p.private.out, p.ProtocolVersion(), p.cfg.ChainParams.Net)
+	} else {
+		n, err = wire.WriteMessageWithEncodingN(p.private.out, msg, p.ProtocolVersion(), p.cfg.ChainParams.Net, enc)
 	}
-	return 0, nil
+	if err != nil {
+		return n, err
+	}
+	return n, p.private.out.Flush()
 }
 
-// stagger puts an inbound link's trickle half an interval behind the other end's. Both
-// start with the link, so their invs would cross, and neither could spare the other's.
-func (p *Peer) stagger(trickle *time.Ticker) (stop func()) {
-	if p.cfg.Announces == nil || !p.inbound {
-		return func() {}
+// WriteNow sends a message, with witnesses, and returns once it is written or the link
+// has ended. It does what btcd's queue does, without waking that queue's goroutines.
+func (p *Peer) WriteNow(msg wire.Message) {
+	switch msg := msg.(type) {
+	case *wire.MsgPing:
+		p.statsMtx.Lock()
+		p.lastPingNonce, p.lastPingTime = msg.Nonce, time.Now()
+		p.statsMtx.Unlock()
+	case *wire.MsgGetData:
+		select {
+		case p.stallControl <- stallControlMsg{sccSendMessage, msg}:
+		case <-p.quit:
+		}
+	case *etawire.Bundle:
+		if p.cfg.UsingV2Conn {
+			for _, frame := range msg.Frames {
+				p.WriteNow(frame)
+			}
+			return
+		}
 	}
-	timer := time.AfterFunc(p.cfg.TrickleInterval/2, func() { trickle.Reset(p.cfg.TrickleInterval) })
-	return func() { timer.Stop() }
+	if err := p.writeMessage(msg, wire.WitnessEncoding); err != nil {
+		log.Debugf("Failed to send message to %s: %v", p, err)
+		p.Disconnect()
+		return
+	}
+	atomic.StoreInt64(&p.lastSend, time.Now().Unix())
 }

@@ -1,0 +1,87 @@
+package main
+
+import (
+	"cmp"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/btcsuite/btcd/chainhash/v2"
+	"github.com/btcsuite/btcd/peer"
+	"github.com/btcsuite/btcd/wire/v2"
+)
+
+// This file is the trickle under private relay. btcd's own wakes a goroutine on every
+// link for every transaction.
+
+const (
+	// maxDue bounds what waits for a peer that does not read. More is dropped.
+	maxDue = 100_000
+
+	// invBatch is the most that btcd lists in one trickled inv.
+	invBatch = 1000
+)
+
+func trickleInterval() time.Duration {
+	return cmp.Or(max(cfg.TrickleInterval, 0), peer.DefaultTrickleInterval)
+}
+
+// dueList is the txids that wait for a link's next trickle.
+type dueList struct {
+	mu    sync.Mutex
+	txids []chainhash.Hash
+}
+
+func (d *dueList) add(txid chainhash.Hash) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if len(d.txids) < maxDue {
+		d.txids = append(d.txids, txid)
+	}
+}
+
+func (d *dueList) take() (txids []chainhash.Hash) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	txids, d.txids = d.txids, nil
+	return txids
+}
+
+// announce is QueueInventory.
+func (sp *serverPeer) announce(item *wire.InvVect) {
+	if sp.private.admitted != nil && item.Type == wire.InvTypeTx {
+		sp.private.due.add(item.Hash)
+	} else {
+		sp.QueueInventory(item)
+	}
+}
+
+// trickle returns when the link ends. An inbound link is half an interval behind its other
+// end. Both start with the link, so their invs would cross, and neither could spare the other's.
+func (sp *serverPeer) trickle() {
+	if sp.Inbound() && !sp.awaits(time.After(trickleInterval()/2)) {
+		return
+	}
+	ticker := time.NewTicker(trickleInterval())
+	defer ticker.Stop()
+	for sp.awaits(ticker.C) {
+		var items []*wire.InvVect
+		for _, txid := range sp.private.due.take() {
+			if sp.private.peer.Announces(txid) {
+				items = append(items, wire.NewInvVect(wire.InvTypeTx, &txid))
+			}
+		}
+		for batch := range slices.Chunk(items, invBatch) {
+			sp.WriteNow(&wire.MsgInv{InvList: batch})
+		}
+	}
+}
+
+func (sp *serverPeer) awaits(signal <-chan time.Time) bool {
+	select {
+	case <-signal:
+		return true
+	case <-sp.Done():
+		return false
+	}
+}
