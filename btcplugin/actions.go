@@ -4,9 +4,6 @@ import (
 	"bytes"
 	"time"
 
-	"github.com/btcsuite/btcd/chainhash/v2"
-	"github.com/btcsuite/btcd/wire/v2"
-
 	"github.com/etarelay/etarelay/btcplugin/etajson"
 	"github.com/etarelay/etarelay/btcplugin/etawire"
 	"github.com/etarelay/etarelay/btcplugin/internal/payer"
@@ -39,7 +36,7 @@ func (p *Plugin) apply(actions []relay.Action, cause trail.Origin) {
 				p.report(e, payer.Released)
 				continue
 			}
-			e.Prompt = a.Prompt
+			e.Prompt, e.Interval = a.Prompt, a.Interval
 			p.publish(e)
 			p.lead(e, trail.Hop{Op: relay.Publish}, cause)
 		case relay.TimedOut:
@@ -147,16 +144,6 @@ func (p *Plugin) publish(e *pool.Entry) {
 			p.release(e)
 		})
 	})
-}
-
-// announcePromptly tells all peers of a public transaction ahead of their trickles.
-func (p *Plugin) announcePromptly(e *pool.Entry) {
-	inv := &wire.MsgInv{InvList: []*wire.InvVect{wire.NewInvVect(wire.InvTypeTx, e.Tx.Hash())}}
-	for _, peer := range p.peers {
-		if peer.link.Accepts(e.FeeRate()) && peer.inventory.Announces(*e.Tx.Hash(), true) {
-			peer.send(parcel{msg: inv, size: chainhash.HashSize})
-		}
-	}
 }
 
 // release ends a transaction's private phase at this node.

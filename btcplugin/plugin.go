@@ -70,6 +70,7 @@ type Plugin struct {
 	guards   guards
 	pool     *pool.Pool
 	trails   *trail.Book
+	prompt   promptTrickle
 	counters etajson.Counters
 
 	// refusals holds the transactions whose scripts failed, which no block can change,
@@ -116,6 +117,7 @@ func newPlugin(opts Options, node Node, random *rand.Rand, tor payer.Sender) (*P
 		inventory: inventory.New(node.Trickle),
 	}
 	p.disk.Work, p.publisher.Work, p.refusals.Limit, p.trails = &p.work, &p.work, maxRefusals, trail.New(p.canFollow)
+	p.prompt.phase = time.Duration(random.Uint32()) * time.Microsecond
 	p.synced.Store(node.Synced())
 	if err := p.updateNetwork(); err != nil {
 		return nil, err

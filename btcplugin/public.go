@@ -40,7 +40,7 @@ func (p *Plugin) Announced(txs []*mempool.TxDesc) {
 // The payer judges those that are payments.
 func (p *Plugin) becamePublic(tx *btcutil.Tx) (judgements []func()) {
 	if e := p.pool.ByTxid(*tx.Hash()); e != nil && e.Publishing && e.Prompt {
-		p.announcePromptly(e)
+		p.announcePromptly(*tx.Hash(), e.Interval)
 	}
 	for _, e := range p.pool.Conflicts(tx.MsgTx()) {
 		if e.Tx.Hash().IsEqual(tx.Hash()) {

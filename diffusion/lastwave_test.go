@@ -23,17 +23,22 @@ func TestLastWaveGoesOnWaitsOrFloodsByItsLevel(t *testing.T) {
 	for level, want := range map[relay.Step]struct {
 		sends int
 		last  relay.Op
-	}{1: {3, relay.SetTimer}, 3: {3, relay.SetTimer}, 4: {3, relay.Publish}, 6: {0, relay.Publish}, 255: {0, relay.Publish}} {
+	}{1: {6, relay.SetTimer}, 2: {6, relay.SetTimer}, 3: {6, relay.Publish}, 5: {0, relay.Publish}, 255: {0, relay.Publish}} {
 		actions := compactHub(8).Receive(0, 9, relay.Message{Tx: theTx, Kind: relay.End, Step: level, Full: true})
 		require.Len(t, actions, want.sends+1, "level %d", level)
 		require.Equal(t, want.last, actions[want.sends].Op, "level %d", level)
+		inbound := map[relay.PeerID]bool{}
 		for _, a := range actions[:want.sends] {
+			if a.Peer >= 8 {
+				inbound[a.Peer] = true
+			}
 			require.Equal(t, relay.Message{Tx: theTx, Kind: relay.End, Step: level + 1, Full: true}, a.Message)
 		}
+		require.Len(t, inbound, want.sends/3, "level %d", level)
 	}
 }
 
-func TestRimAnnouncesAtOnce(t *testing.T) {
+func TestRimAnnouncesAheadOfTheTrickle(t *testing.T) {
 	for _, c := range []struct {
 		nodes, hubLinks int
 		want            bool
@@ -45,7 +50,11 @@ func TestRimAnnouncesAtOnce(t *testing.T) {
 			e.PeerUp(0, relay.Peer{ID: id, Outbound: id < 8, Capable: true, Version: 2})
 		}
 		actions := e.Receive(0, 9, relay.Message{Tx: theTx, Kind: relay.End, Step: 7, Full: true})
-		require.Equal(t, []relay.Action{{Op: relay.Publish, Message: relay.Message{Tx: theTx}, Prompt: c.want}}, actions, "%+v", c)
+		want := relay.Action{Op: relay.Publish, Message: relay.Message{Tx: theTx}, Prompt: c.want}
+		if c.want {
+			want.Interval = trickle / 4
+		}
+		require.Equal(t, []relay.Action{want}, actions, "%+v", c)
 	}
 }
 

@@ -19,7 +19,9 @@ func (onePass) sendEnd(t *tree, to []relay.PeerID) { t.wire.sendLastWave(to, 1) 
 // growsInOnePass reports whether the options allow the last wave.
 func (o *Options) growsInOnePass() bool { return o.LastWave > 0 && o.FloodLevels > 0 }
 
-func (n *node) lastWave() wave.Tree { return wave.Sized(n.Eta, n.LastWave, n.model().Nodes, n.HandOn) }
+func (n *node) lastWave() wave.Tree {
+	return wave.Sized(n.Eta, n.WaveWidth, n.LastWave, n.model().Nodes, n.HandOn)
+}
 
 // onLastWave handles an end signal that names this node's level.
 func (t *tree) onLastWave(from relay.PeerID, level int) {
@@ -28,6 +30,9 @@ func (t *tree) onLastWave(from relay.PeerID, level int) {
 		t.hangFrom(from)
 		if n := shape.Branches(level, t.node.Rand); n > 0 {
 			t.chooseBranches(t.parent, t.node.InboundBranches)
+			for range (n - 1) / shape.Eta {
+				t.addBranches(t.parent, t.node.InboundBranches)
+			}
 			for len(t.branches) > n {
 				t.cutBranch(t.branches[t.node.Rand.IntN(len(t.branches))])
 			}
@@ -40,5 +45,9 @@ func (t *tree) onLastWave(from relay.PeerID, level int) {
 	}
 	// An inv is far smaller than the transaction, so it is the cheaper way to reach
 	// nodes that may have it already.
-	t.wire.tx.PublishPromptly(shape.Prompt() && t.node.HubLinks > 0 && len(t.node.Peers.All()) >= t.node.HubLinks)
+	if shape.Prompt() && t.node.HubLinks > 0 && len(t.node.Peers.All()) >= t.node.HubLinks {
+		t.wire.tx.PublishPromptly(t.node.RimTrickle)
+	} else {
+		t.wire.tx.Publish()
+	}
 }

@@ -96,6 +96,14 @@ type Options struct {
 	// they go to capable peers, or paths would be so short that a token marked its
 	// sender. With one they always do. It needs [relay.Env].Alone.
 	BlindQuorum float64
+
+	// RimTrickle is the [relay.Action].Interval of those announcements that HubLinks
+	// makes prompt, as a share of the trickle interval. Zero sends each alone and at once.
+	RimTrickle float64
+
+	// WaveWidth is how many times η branches a node takes in the last wave, the centre
+	// aside. A wider tree has fewer levels, and so ends sooner. Zero counts as one.
+	WaveWidth int
 }
 
 // Paper returns the profile eta-paper: Algorithms 1 and 2 as published.
@@ -125,9 +133,11 @@ func Default() Options {
 		ClosingWave:     0.6,
 		QuickRecovery:   true,
 		Guards:          true,
-		LastWave:        0.65,
+		LastWave:        2,
 		HubLinks:        1,
 		BlindQuorum:     1,
+		RimTrickle:      0.25,
+		WaveWidth:       2,
 	}
 }
 
@@ -148,6 +158,10 @@ func (o Options) Validate() error {
 		return fmt.Errorf("the chance of a closing wave must be from 0 to 1, not %v", o.ClosingWave)
 	case !(o.BlindQuorum >= 0 && o.BlindQuorum <= 1):
 		return fmt.Errorf("the blind quorum must be from 0 to 1, not %v", o.BlindQuorum)
+	case !(o.RimTrickle >= 0 && o.RimTrickle <= 1):
+		return fmt.Errorf("the rim's trickle must be from 0 to 1, not %v", o.RimTrickle)
+	case o.WaveWidth < 0 || o.WaveWidth > MaxEta:
+		return fmt.Errorf("the width of the last wave must be from 0 to %d, not %d", MaxEta, o.WaveWidth)
 	case !(o.LastWave >= 0):
 		return fmt.Errorf("the size of the last wave must not be negative, as %v is", o.LastWave)
 	case o.InboundBranches < 0 || o.FloodLevels < 0 || o.HubLinks < 0:

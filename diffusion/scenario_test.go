@@ -68,7 +68,8 @@ func (p *player) configure(command string, args []string) bool {
 	switch command {
 	case "profile":
 		p.opts = map[string]diffusion.Options{"eta": diffusion.Default(), "eta-paper": diffusion.Paper()}[args[0]]
-		p.opts.ClosingWave, p.opts.InboundShare = 0, 0
+		// The charts are of a tree that is small enough to read.
+		p.opts.ClosingWave, p.opts.InboundShare, p.opts.WaveWidth, p.opts.LastWave = 0, 0, 1, min(p.opts.LastWave, 0.65)
 	case "eta":
 		p.opts.Eta = must(strconv.Atoi(args[0]))
 	case "handon":

@@ -130,6 +130,10 @@ type Action struct {
 	// transaction to all peers at once, not at their next trickle. A host that
 	// ignores it is only slower.
 	Prompt bool
+
+	// Interval, if set with Prompt, asks the host to gather such announcements, and
+	// to send them together at this interval, on a clock of its own.
+	Interval time.Duration
 }
 
 // StrandedWait is how long an own transaction waits for a capable peer before

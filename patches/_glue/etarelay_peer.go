@@ -40,6 +40,7 @@ func withPrivateRelay(sp *serverPeer, c *peer.Config) *peer.Config {
 		return c
 	}
 	sp.private.admitted = make(chan struct{})
+	c.TrickleInterval = 24 * time.Hour // btcd's own has nothing to send: see [serverPeer.trickle]
 	c.OnPrivateRelay = func(frame *etawire.Frame) {
 		sp.privately(func(private *btcplugin.Peer) { private.Receive(frame) })
 	}

@@ -43,9 +43,10 @@ type Entry struct {
 	Fee   btcutil.Amount
 	VSize int64
 
-	// Publishing is set once the engine has let go of the transaction, and Prompt if
-	// it has asked for an announcement at once.
+	// Publishing is set once the engine has let go of the transaction. Prompt and
+	// Interval are then those of its [relay.Action].
 	Publishing, Prompt bool
+	Interval           time.Duration
 
 	// Idle is set while no engine has it, as when it only follows a parent.
 	Idle bool

@@ -2,6 +2,7 @@ package sim
 
 import (
 	"math"
+	"time"
 
 	"github.com/btcsuite/btcd/wire/v2"
 
@@ -25,6 +26,9 @@ type bill struct {
 	invs     [softwares]int
 	getdatas int
 
+	// These are the prompt invs, and the getdata that answer them.
+	promptInvs, promptGetdatas int
+
 	// messages and bytes count everything else.
 	messages, bytes int
 }
@@ -39,6 +43,9 @@ type tariff struct {
 	// inv and getdata are the bytes of one entry with its share of the header.
 	inv     [softwares]float64
 	getdata float64
+
+	// perArc is the network's transactions a second, over its links' directions.
+	perArc float64
 
 	// private caches the sizes of frames, under a hash of the message.
 	private [256]struct {
@@ -62,6 +69,7 @@ func (s *Sim) setRate() {
 			links++
 		}
 	}
+	s.tariff.perArc = s.cfg.Rate / float64(max(links, 1))
 	// A node asks for each transaction on just one of its links.
 	asked := float64(s.world.Nodes()) / float64(max(links, 1))
 	s.tariff.getdata = entryBytes + listBytes*shareOfTick(perTick*asked)
@@ -95,8 +103,13 @@ func (t *tariff) size(m relay.Message) int {
 	return known.size
 }
 
-func (t *tariff) total(b bill) (messages, bytes int) {
+// total takes the other transactions of an interval of prompt invs to be like this one.
+func (t *tariff) total(b bill, interval time.Duration) (messages, bytes int) {
 	messages, listed := b.messages+b.getdatas, float64(b.getdatas)*t.getdata
+	for _, entries := range [...]int{b.promptInvs, b.promptGetdatas} {
+		messages += entries
+		listed += float64(entries) * (entryBytes + listBytes*shareOfTick(float64(entries)*t.perArc*interval.Seconds()))
+	}
 	for runs, invs := range b.invs {
 		messages += invs
 		listed += float64(invs) * t.inv[runs]

@@ -135,9 +135,8 @@ func (s *Sim) askAll(now micros, requests []fetch.Request) {
 // ask sends a getdata for the inv that came on an arc.
 func (s *Sim) ask(now micros, id world.ArcID) {
 	arc := &s.world.Arcs[id]
-	if s.nodes[s.world.From(id)].pace == atOnce {
-		// Like the prompt inv that it answers, it shares its header with no other.
-		s.bill.add(listBytes + entryBytes)
+	if s.nodes[s.world.From(id)].pace == prompt {
+		s.bill.promptGetdatas++
 	} else {
 		s.bill.getdatas++
 	}

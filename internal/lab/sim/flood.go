@@ -42,6 +42,9 @@ type floodState struct {
 	phase  []int32
 	offset micros
 
+	// interval is that of prompt invs, or zero if they leave at once.
+	interval micros
+
 	// spied caches [world.World.Spied], which costs two cache misses.
 	spied []bool
 
@@ -85,7 +88,7 @@ type pace bool
 
 const (
 	atTick pace = false
-	atOnce pace = true
+	prompt pace = true
 )
 
 // publish puts the transaction into a node's mempool and announces it.
@@ -101,9 +104,11 @@ func (s *Sim) publish(now micros, v graph.Node, when pace) {
 
 	f := &s.flood
 	turn, core := (now+f.offset)%f.trickle, f.runs[v] == bitcoinCore
-	var inbound micros
+	var together micros
 	if core {
-		inbound = micros(s.rng.ExpFloat64() * coreInboundMean)
+		together = micros(s.rng.ExpFloat64() * coreInboundMean)
+	} else if when == prompt && f.interval > 0 {
+		together = micros(s.rng.Int64N(int64(f.interval)))
 	}
 	for id, end := s.world.Span(v); id < end; id++ {
 		arc, due := &s.world.Arcs[id], now
@@ -113,8 +118,10 @@ func (s *Sim) publish(now micros, v graph.Node, when pace) {
 		case core && arc.Outbound:
 			due += micros(s.rng.ExpFloat64() * coreOutboundMean)
 		case core:
-			due += inbound
-		case when == atTick:
+			due += together
+		case when == prompt:
+			due += min(together, f.wait(id, turn))
+		default:
 			due += f.wait(id, turn)
 		}
 		f.due[id] = due
@@ -184,10 +191,8 @@ func (s *Sim) billInvs() {
 				sent++
 			}
 		}
-		if s.nodes[v].pace == atOnce {
-			// A prompt inv shares its header with no other.
-			s.bill.messages += sent
-			s.bill.bytes += sent * (listBytes + entryBytes)
+		if s.nodes[v].pace == prompt {
+			s.bill.promptInvs += sent
 		} else {
 			s.bill.invs[f.runs[v]] += sent
 		}

@@ -28,7 +28,7 @@ func TestOnlyStockBtcdAnnouncesBothWays(t *testing.T) {
 		if !s.Run(senders[0]).Delivered {
 			t.Fatal("not delivered")
 		}
-		return float64(s.bill.messages+s.bill.invs[stockBtcd]+s.bill.invs[patchedBtcd]+s.bill.invs[bitcoinCore]-s.bill.getdatas) / float64(links)
+		return float64(s.bill.promptInvs+s.bill.invs[stockBtcd]+s.bill.invs[patchedBtcd]+s.bill.invs[bitcoinCore]) / float64(links)
 	}
 	if got := invs(Protocol{}); got != 2 {
 		t.Errorf("stock btcd sent %v invs on each link", got)

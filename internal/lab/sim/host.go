@@ -55,6 +55,9 @@ func (s *Sim) carryOut(now micros, v graph.Node, actions []relay.Action) {
 			s.setTimer(now, v, ceilMicros(a.At-s.start))
 		case relay.Publish:
 			s.nodes[v].engaged = false
+			if a.Prompt {
+				s.flood.interval = ceilMicros(a.Interval)
+			}
 			s.release(now, v, pace(a.Prompt))
 		case relay.TimedOut:
 			s.trace.SourceTimedOut = s.trace.SourceTimedOut || v == s.trace.Source

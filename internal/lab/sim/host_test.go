@@ -115,6 +115,31 @@ func TestPromptInvsLeaveTogether(t *testing.T) {
 	}
 }
 
+func TestGatheredInvsLeaveWithinTheirIntervalAndShareHeaders(t *testing.T) {
+	const interval = time.Second
+	s, senders := loadPuppets(t, world.Supernode, relay.Action{Op: relay.Publish, Prompt: true, Interval: interval})
+	var sum time.Duration
+	const runs = 200
+	for range runs {
+		s.Run(senders[0])
+		first, end := s.world.Span(senders[0])
+		last := slices.Max(slices.DeleteFunc(slices.Clone(s.flood.due[first:end]), func(at micros) bool { return at == never })).duration()
+		if sum += last; last >= interval {
+			t.Fatalf("an inv left after %v", last)
+		}
+	}
+	if mean := sum / runs; (mean - interval/2).Abs() > interval/10 {
+		t.Errorf("the invs left after a mean of %v", mean)
+	}
+
+	busy, entries := tariff{perArc: 0.1}, bill{promptInvs: 100}
+	_, alone := busy.total(entries, 0)
+	_, gathered := busy.total(entries, interval)
+	if alone != 100*(listBytes+entryBytes) || gathered != 100*entryBytes+10*listBytes {
+		t.Errorf("100 invs took %d bytes alone, and %d in tens", alone, gathered)
+	}
+}
+
 func TestGuardsAndKeysLastUntilThePeerLeavesOrRetires(t *testing.T) {
 	for _, gap := range []time.Duration{time.Minute, 10 * 24 * time.Hour} {
 		s, wallets := loadPuppets(t, world.Supernode, relay.Action{Op: relay.Publish})

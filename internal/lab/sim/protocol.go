@@ -64,16 +64,18 @@ func embargo(like diffusion.Options, part func(peers []relay.Peer) float64) dand
 // before it. It has the diffusion's time-out, and so waits longer among stock peers.
 func push(name Name, opts dandelion.Options, like diffusion.Options) Protocol {
 	return Protocol{Name: name, New: func(s Setup) (relay.Engine, error) {
-		tree := func() wave.Tree { return wave.Sized(like.Eta, like.LastWave, s.Model().Nodes, 1-opts.Fluff) }
-		prompt := embargo(like, func(peers []relay.Peer) float64 {
+		tree := func() wave.Tree {
+			return wave.Sized(like.Eta, like.WaveWidth, like.LastWave, s.Model().Nodes, 1-opts.Fluff)
+		}
+		hurried := embargo(like, func(peers []relay.Peer) float64 {
 			capable, _ := outbound(peers)
 			return tree().Lag(capable / float64(s.Model().Degree))
 		})
 		pushing := opts
-		pushing.Push = &dandelion.Push{Tree: tree}
+		pushing.Push = &dandelion.Push{Tree: tree, RimTrickle: like.RimTrickle}
 		pushing.Embargo = func(rng *rand.Rand, trickle time.Duration, peers []relay.Peer, own bool) time.Duration {
 			capable, stock := outbound(peers)
-			return prompt(rng, trickle, peers, own) + time.Duration(stock/max(capable+stock, 1)*float64(ladder.Wait(trickle)))
+			return hurried(rng, trickle, peers, own) + time.Duration(stock/max(capable+stock, 1)*float64(ladder.Wait(trickle)))
 		}
 		return stem(name, pushing).New(s)
 	}}

@@ -143,7 +143,7 @@ func (s *Sim) Run(source graph.Node) *world.Trace {
 	_, honest := s.world.Reach(source)
 	s.trace.Delivered = s.publicHonest == honest
 	s.billInvs()
-	s.trace.Messages, s.trace.Bytes = s.tariff.total(s.bill)
+	s.trace.Messages, s.trace.Bytes = s.tariff.total(s.bill, s.flood.interval.duration())
 	return &s.trace
 }
 

@@ -108,11 +108,11 @@ func TestOwnTransactionWaitsForACapablePeer(t *testing.T) {
 
 func TestPushEndsTheStemInATreeWhoseRimFloods(t *testing.T) {
 	opts := PlusPlus()
-	opts.Fluff, opts.Push = 1, &Push{Tree: func() wave.Tree { return wave.Tree{Eta: 3, Size: 16} }}
+	opts.Fluff, opts.Push = 1, &Push{Tree: func() wave.Tree { return wave.Tree{Eta: 3, Width: 2, Size: 28, Nodes: 28} }}
 	msg := stemMessage(1)
-	for _, branches := range []int{4, 3, 0} {
+	for _, branches := range []int{4, 6, 0} {
 		actions := node(opts, 1).Receive(0, 9, msg)
-		if len(actions) != branches+1 || actions[branches].Prompt != (branches < 4) {
+		if len(actions) != branches+1 || actions[branches].Prompt != (branches != 4) {
 			t.Fatalf("%+v gave %+v", msg, actions)
 		}
 		msg = actions[0].Message

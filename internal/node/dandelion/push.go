@@ -14,6 +14,9 @@ import (
 type Push struct {
 	// Tree returns the tree for the node's picture of the network.
 	Tree func() wave.Tree
+
+	// RimTrickle is the share of the trickle interval at which the rim announces.
+	RimTrickle float64
 }
 
 // endStem floods a transaction whose stem ends at this node.
@@ -39,7 +42,11 @@ func (e *Engine) push(r *run, from engine.MaybePeer, level int) {
 			return
 		}
 	}
-	r.tx.PublishPromptly(tree.Prompt())
+	if tree.Prompt() {
+		r.tx.PublishPromptly(e.opts.Push.RimTrickle)
+	} else {
+		r.tx.Publish()
+	}
 }
 
 // drawBranches draws outbound peers, but for one inbound peer in each η.
@@ -53,8 +60,8 @@ func (e *Engine) drawBranches(r *run, from engine.MaybePeer, tree wave.Tree, lev
 			return p.Capable && !from.Is(p.ID) && !slices.Contains(branches, p.ID) && r.tx.WantedBy(p.ID)
 		})
 	}
-	if level > 0 && e.node.Rand.IntN(tree.Eta) < n {
-		take(1, engine.Others)
+	if level > 0 {
+		take((n+e.node.Rand.IntN(tree.Eta))/tree.Eta, engine.Others)
 	}
 	take(n, engine.Eligible)
 	take(n, engine.Others)

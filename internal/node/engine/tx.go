@@ -48,12 +48,17 @@ func (t *Tx) HandOver(to relay.PeerID) { t.ask(relay.Action{Op: relay.HandOver, 
 func (t *Tx) Report(op relay.Op) { t.ask(relay.Action{Op: op}) }
 
 // Publish leaves the transaction to the flood, at each link's next trickle.
-func (t *Tx) Publish() { t.PublishPromptly(false) }
+func (t *Tx) Publish() { t.publish(relay.Action{}) }
 
-// PublishPromptly leaves the transaction to the flood, at once if prompt is set.
-func (t *Tx) PublishPromptly(prompt bool) {
-	t.published = true
-	t.ask(relay.Action{Op: relay.Publish, Prompt: prompt})
+// PublishPromptly leaves it to a faster trickle, with this share of the usual interval.
+// With zero it is announced at once.
+func (t *Tx) PublishPromptly(share float64) {
+	t.publish(relay.Action{Prompt: true, Interval: time.Duration(share * float64(t.Node.Trickle))})
+}
+
+func (t *Tx) publish(a relay.Action) {
+	t.published, a.Op = true, relay.Publish
+	t.ask(a)
 }
 
 // Published reports whether the engine is done with the transaction.

@@ -12,38 +12,40 @@ const (
 	// MaxLevel bounds a tree, however few branches its nodes have.
 	MaxLevel = 24
 
-	// rim is how many of the outer levels flood. The few nodes further in wait, to
-	// keep the centre hidden.
+	// rim is how many of the outer levels flood, counted in a tree of η branches. The few
+	// nodes further in wait, to keep the centre hidden.
 	rim = 2
 
-	// saving is how much of the wait for the flood is saved where the rim announces at
-	// once.
+	// saving is how much of the wait for the flood is saved where the rim announces
+	// promptly.
 	saving = 0.7
 )
 
-// Tree has a centre with Eta+1 branches, whose other nodes have Eta. It stops, if
-// need be within a level, when it has Size nodes besides the centre.
+// Tree has a centre with Eta+1 branches, whose other nodes have Width times Eta. It
+// stops, if need be within a level, when it has Size places besides the centre's.
 type Tree struct {
-	Eta  int
-	Size float64
+	Eta, Width int
+	Size       float64
 
-	// Reach is the share of the network that the tree was sized for.
-	Reach float64
+	// Nodes is the number that the tree was sized for, and Reach their share of the network.
+	Nodes, Reach float64
 }
 
 // Sized returns a tree of so many times the network's nodes. It counts off twice the
 // mean length of a path that goes on with probability handOn. In a small network
 // that path is much of the cost, and the flood needs little help.
-func Sized(eta int, times float64, nodes int, handOn float64) Tree {
+func Sized(eta, width int, times float64, nodes int, handOn float64) Tree {
 	rest := max(float64(nodes)-math.Round(2/(1-handOn)), 0)
-	return Tree{Eta: eta, Size: times * rest, Reach: rest / float64(max(nodes, 1))}
+	return Tree{Eta: eta, Width: max(width, 1), Size: times * rest, Nodes: rest, Reach: rest / float64(max(nodes, 1))}
 }
+
+func (t Tree) fan() float64 { return float64(t.Eta * t.Width) }
 
 // upTo returns the number of nodes from level 1 to a level, and in the next.
 func (t Tree) upTo(level int) (sum, next float64) {
 	next = float64(t.Eta + 1)
 	for range min(level, MaxLevel) {
-		sum, next = sum+next, next*float64(t.Eta)
+		sum, next = sum+next, next*t.fan()
 	}
 	return sum, next
 }
@@ -54,13 +56,13 @@ func (t Tree) Branches(level int, rng *rand.Rand) int {
 	if sum >= t.Size || level >= MaxLevel {
 		return 0
 	}
-	return int(min((t.Size-sum)/next, 1)*float64(t.Eta) + rng.Float64())
+	return int(min((t.Size-sum)/next, 1)*t.fan() + rng.Float64())
 }
 
 // Below returns how many levels, to the nearest whole one, lie beyond a level.
 func (t Tree) Below(level int) (levels int) {
 	for sum, next := t.upTo(level); sum+next/2 < t.Size && level+levels < MaxLevel; levels++ {
-		sum, next = sum+next, next*float64(t.Eta)
+		sum, next = sum+next, next*t.fan()
 	}
 	return levels
 }
@@ -68,10 +70,10 @@ func (t Tree) Below(level int) (levels int) {
 // Inner reports whether a level lies inside the rim.
 func (t Tree) Inner(level int) bool {
 	sum, _ := t.upTo(level)
-	return sum*math.Pow(float64(t.Eta), rim) <= t.Size
+	return sum*math.Pow(float64(t.Eta), rim) <= min(t.Size, t.Nodes)
 }
 
-// Prompt reports whether the rim announces at once, not at each link's next trickle.
+// Prompt reports whether the rim announces ahead of each link's trickle.
 func (t Tree) Prompt() bool { return t.Size > 0 }
 
 // Lag returns the part of the usual wait for the flood that is left at a node of

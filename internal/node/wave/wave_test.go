@@ -9,7 +9,10 @@ import (
 
 func TestTreeGrowsToItsSize(t *testing.T) {
 	rng := rand.New(rand.NewPCG(1, 1))
-	for _, tree := range []Tree{{Eta: 1, Size: 10}, {Eta: 2, Size: 77}, {Eta: 3, Size: 20}, {Eta: 3, Size: 2475}, {Eta: 5, Size: 1000}} {
+	for _, tree := range []Tree{
+		{Eta: 1, Width: 1, Size: 10}, {Eta: 2, Width: 1, Size: 77}, {Eta: 3, Width: 1, Size: 20},
+		{Eta: 3, Width: 2, Size: 80}, {Eta: 3, Width: 2, Size: 2475}, {Eta: 5, Width: 1, Size: 1000},
+	} {
 		const trials = 200
 		total := 0
 		for range trials {
@@ -28,14 +31,23 @@ func TestTreeGrowsToItsSize(t *testing.T) {
 
 func TestBelowRoundsToWholeLevels(t *testing.T) {
 	// Levels of 4, 12 and 36 nodes.
-	require.Equal(t, 1, Tree{Eta: 3, Size: 30}.Below(1))
-	require.Equal(t, 2, Tree{Eta: 3, Size: 40}.Below(1))
-	require.Equal(t, 0, Tree{Eta: 3, Size: 40}.Below(200))
-	require.Equal(t, MaxLevel-1, Tree{Eta: 1, Size: 1e9}.Below(1))
+	require.Equal(t, 1, Tree{Eta: 3, Width: 1, Size: 30}.Below(1))
+	require.Equal(t, 2, Tree{Eta: 3, Width: 1, Size: 40}.Below(1))
+	require.Equal(t, 0, Tree{Eta: 3, Width: 1, Size: 40}.Below(200))
+	require.Equal(t, MaxLevel-1, Tree{Eta: 1, Width: 1, Size: 1e9}.Below(1))
+}
+
+func TestMorePlacesThanNodesMakeNoMoreNodesWait(t *testing.T) {
+	// Levels of 4, 24 and 144 nodes.
+	for _, times := range []float64{0.65, 2, 100} {
+		tree := Sized(3, 2, times, 1000, 0.9)
+		require.True(t, tree.Inner(2))
+		require.False(t, tree.Inner(3))
+	}
 }
 
 func TestInASmallNetworkTheFloodGetsNoHelp(t *testing.T) {
-	small, large := Sized(3, 0.75, 20, 0.9), Sized(3, 0.75, 1000, 0.9)
+	small, large := Sized(3, 2, 0.75, 20, 0.9), Sized(3, 2, 0.75, 1000, 0.9)
 	require.False(t, small.Prompt())
 	require.Equal(t, 1.0, small.Lag(1))
 	require.True(t, large.Prompt())
