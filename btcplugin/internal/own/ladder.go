@@ -159,7 +159,7 @@ func (m *Machine) leaveToBlocks(p *Payment) {
 	switch p.abroad = true; {
 	case p.Public:
 		m.move(p, see)
-	case p.refused():
+	case p.IsRefused():
 		m.move(p, shelve)
 	default:
 		if m.move(p, entrust); m.takers(p) > 0 {

@@ -170,7 +170,8 @@ func (p *Payment) Desc() *mempool.TxDesc {
 	return &mempool.TxDesc{TxDesc: mining.TxDesc{Tx: p.Tx, Added: p.Submitted, Fee: int64(p.Fee), FeePerKB: p.FeeRate()}}
 }
 
-func (p *Payment) refused() bool { return p.Verdict == Orphan || p.Verdict == Refused }
+// IsRefused reports whether btcd would not take it now, if only for want of a parent.
+func (p *Payment) IsRefused() bool { return p.Verdict == Orphan || p.Verdict == Refused }
 
 // Status returns the state and the reason that listprivatetransactions shows.
 func (p *Payment) Status() (etajson.State, string) {

@@ -163,7 +163,7 @@ func (w *world) submit(coin wire.OutPoint) {
 	r.Promise = w.policy
 	w.facts, w.disk[r.Seq] = append(w.facts, &fact{tx: r.Tx}), r
 	for _, ancestor := range w.Lineage(w.Submit(r, nil)) {
-		if ancestor.refused() { // btcd has just let it spend from that
+		if ancestor.IsRefused() { // btcd has just let it spend from that
 			w.Judged(ancestor, Finding{Verdict: Acceptable})
 		}
 	}

@@ -39,7 +39,7 @@ func (m *Machine) Judged(p *Payment, f Finding) {
 		m.move(p, see)
 	case v == Acceptable && p.stage == Shelved:
 		m.move(p, retry)
-	case v == Orphan && !p.stood.IsZero(), p.refused() && was == InMempool:
+	case v == Orphan && !p.stood.IsZero(), p.IsRefused() && was == InMempool:
 		m.move(p, shelve)
 	}
 }
@@ -47,7 +47,7 @@ func (m *Machine) Judged(p *Payment, f Finding) {
 // Unpublished reports that the mempool refused a payment's flood. The host has
 // offered it to all peers instead, which only blocks can give cause to do again.
 func (m *Machine) Unpublished(p *Payment, text string) {
-	if p.stage == Flooded && m.move(p, shelve) && !p.refused() {
+	if p.stage == Flooded && m.move(p, shelve) && !p.IsRefused() {
 		p.Verdict, p.Text = Refused, text
 	}
 }
@@ -74,16 +74,16 @@ func (m *Machine) PassedOver(p *Payment) {
 // rebroadcast it. That holds too for one that lost its way into the mempool while it
 // was private: the network may drop the rival that this node keeps.
 func (p *Payment) awaitsBlock() bool {
-	if p.stage == Shelved || p.stage == Sent && p.refused() {
+	if p.stage == Shelved || p.stage == Sent && p.IsRefused() {
 		return p.Verdict == Refused && !p.Public && !p.stood.IsZero()
 	}
-	return (p.stage == Public || p.stage == Flooded || p.stage == Sent) && !p.refused()
+	return (p.stage == Public || p.stage == Flooded || p.stage == Sent) && !p.IsRefused()
 }
 
 // age makes the moves that only time brings.
 func (m *Machine) age(p *Payment) {
 	switch {
-	case p.refused() && m.now.Sub(p.Submitted) >= GiveUpAge:
+	case p.IsRefused() && m.now.Sub(p.Submitted) >= GiveUpAge:
 		m.fail(p, etajson.Invalid, p.Text)
 	case p.stage == OverTor:
 	case p.Verdict == Orphan && !p.stood.IsZero() && m.now.Sub(p.stood) >= OrphanGrace:

@@ -67,7 +67,7 @@ func (y *Payer) packageRate(p *own.Payment) int64 {
 func (y *Payer) searchChain() {
 	var orphans []*own.Payment
 	for _, p := range y.machine.Pending() {
-		if p.Verdict == own.Orphan || p.Verdict == own.Refused {
+		if p.IsRefused() {
 			orphans = append(orphans, p)
 		}
 	}

@@ -131,7 +131,7 @@ func (y *Payer) review() {
 		}
 	}
 	for _, p := range m.InOrder() {
-		if (p.Verdict == own.Orphan || p.Verdict == own.Refused) && view.IsOrphan(v.Refusal(p.ID())) {
+		if p.IsRefused() && view.IsOrphan(v.Refusal(p.ID())) {
 			y.report(p, v, replacedIsPublic)
 		}
 	}

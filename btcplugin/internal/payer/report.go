@@ -53,13 +53,19 @@ func (y *Payer) Report() Report {
 		if p.Promise > max(y.cfg.Promise, own.Deliver) {
 			r.Bound[p.Promise]++
 		}
-		if r.Tor != nil && p.Stage() == own.OverTor && state != etajson.Public {
+		if r.Tor != nil && needsTor(p) {
 			r.Delayed[own.Wait(r.Tor.Error())]++
 		} else if wait := p.Delay(); wait != "" {
 			r.Delayed[wait]++
 		}
 	}
 	return r
+}
+
+// needsTor reports whether a failure of Tor is what holds a payment up.
+func needsTor(p *own.Payment) bool {
+	state, _ := p.Status()
+	return p.Stage() == own.OverTor && state != etajson.Public
 }
 
 func (y *Payer) torProblem() error {
@@ -79,7 +85,7 @@ func (y *Payer) List(includeEnded bool) []etajson.Payment {
 	list := make([]etajson.Payment, len(payments))
 	for i, p := range payments {
 		state, reason := p.Status()
-		if tor != nil && p.Stage() == own.OverTor && state != etajson.Public {
+		if tor != nil && needsTor(p) {
 			state, reason = etajson.Waiting, tor.Error()
 		}
 		list[i] = etajson.Payment{

@@ -51,7 +51,7 @@ func (y *Payer) step(world own.World, tick bool) (orders []Order, stored []<-cha
 		y.apart = false
 		clear(y.views)
 	}
-	world.TorWorks = y.cfg.Tor != nil && y.cfg.Tor.Problem() == nil
+	world.TorWorks = y.cfg.Tor != nil && y.torProblem() == nil
 	m.Observe(world)
 	y.drain()
 	y.judge()
