@@ -43,6 +43,9 @@ type arrival struct {
 	extra  []*mempool.TxDesc
 	rivals []*pool.Entry
 
+	// overrun is what has entered the mempool or a block during its check.
+	overrun []*btcutil.Tx
+
 	// cost is the time of its checks so far.
 	cost time.Duration
 
@@ -130,17 +133,20 @@ func (peer *Peer) examine(a *arrival) (abuse error) {
 		}
 	}
 	for round, again := 1, true; again; round++ {
+		p.locked(func() { p.examining[a] = true })
 		began := time.Now()
 		result, err := p.check(a.tx, a.extra)
 		cost := time.Since(began)
 
 		again = false
 		p.locked(func() {
+			delete(p.examining, a)
 			a.cost += cost
 			peer.budget.charge(cost)
 			if err == nil {
 				again, err = peer.settle(a, result, round)
 			}
+			a.overrun = nil
 			if err != nil {
 				abuse = peer.refuse(a, result, err)
 			}
@@ -158,19 +164,20 @@ func (peer *Peer) settle(a *arrival, result *mempool.MempoolAcceptResult, round 
 			p.discard(rival)
 		}
 	}
-	switch e, rivals := p.pool.Get(a.msg.Tx), p.pool.Conflicts(tx); {
+	e, rivals := p.pool.Get(a.msg.Tx), p.pool.Conflicts(tx)
+	switch stale := !slices.Equal(rivals, a.rivals) || a.isOverrun(); {
 	case !peer.connected() || p.node.isPublic(a.tx.Hash()):
 		peer.parking.remove(a)
 	case result.TxFee < p.node.relayFee(result.TxSize):
 		return false, errUnderpaid
 	case e != nil:
 		peer.accept(a, e)
-	case !slices.Equal(rivals, a.rivals) && round < maxRounds:
+	case stale && round < maxRounds:
 		a.rivals, a.extra = rivals, p.pool.Context(tx)
 		return true, nil
 	default:
 		e = pool.NewEntry(a.tx, result.TxFee, result.TxSize)
-		if !slices.Equal(rivals, a.rivals) || !e.Succeed(rivals) {
+		if stale || !e.Succeed(rivals) {
 			return false, errContested
 		}
 		for _, old := range rivals {
@@ -179,6 +186,27 @@ func (peer *Peer) settle(a *arrival, result *mempool.MempoolAcceptResult, round 
 		peer.accept(a, e)
 	}
 	return false, nil
+}
+
+// isOverrun reports whether a rival has become public since the check began.
+func (a *arrival) isOverrun() bool {
+	if len(a.overrun) == 0 {
+		return false
+	}
+	coins := map[wire.OutPoint]bool{}
+	for _, in := range a.tx.MsgTx().TxIn {
+		coins[in.PreviousOutPoint] = true
+	}
+	return slices.ContainsFunc(a.overrun, func(tx *btcutil.Tx) bool {
+		return slices.ContainsFunc(tx.MsgTx().TxIn, func(in *wire.TxIn) bool { return coins[in.PreviousOutPoint] })
+	})
+}
+
+// overrun tells the checks that are under way of transactions that have become public.
+func (p *Plugin) overrun(txs ...*btcutil.Tx) {
+	for a := range p.examining {
+		a.overrun = append(a.overrun, txs...)
+	}
 }
 
 // accept charges an entry to the peer, and acts on the messages that brought it.
@@ -193,7 +221,7 @@ func (peer *Peer) accept(a *arrival, e *pool.Entry) {
 	if p.pool.Get(e.ID) != e {
 		return // its parent was evicted for it
 	}
-	if peer.echo(e); a.child {
+	if peer.echo(e, a.child); a.child {
 		p.follow(e, from)
 	} else {
 		p.trails.Came(*e.Tx.Hash(), from)

@@ -76,6 +76,21 @@ func TestPeerThatHasItAndSaysNothingIsAskedBeforeTheFlood(t *testing.T) {
 	})
 }
 
+func TestPeerThatLackedItWhenAskedMayStillBringIt(t *testing.T) {
+	withRig(t, Options{}, func(t *testing.T, r *rig) {
+		peer, tx, offered := r.modern(outbound), r.payment(), false
+		for r.send(tx); peer.asked() == 0; {
+			pass(time.Second)
+		}
+		peer.NotFound(&wire.MsgNotFound{InvList: inv(tx.TxHash()).InvList})
+		peer.Tx(btcutil.NewTx(tx), func() error {
+			offered = true
+			return nil
+		})
+		require.True(t, offered)
+	})
+}
+
 func TestStrangerIsNoWitness(t *testing.T) {
 	withRig(t, Options{}, func(t *testing.T, r *rig) {
 		deaf, tx, began := r.stockPeers(8), r.payment(), time.Now()

@@ -90,7 +90,7 @@ func (peer *Peer) Tx(tx *btcutil.Tx, process func() error) {
 		peer.witness(payer.Heard, *tx.Hash())
 		return
 	}
-	if peer.inventory.Arriving(tx, p.node.isPublic(tx.Hash())) {
+	if peer.inventory.Arriving(tx) {
 		switch err := process(); {
 		case p.node.isPublic(tx.Hash()):
 		case err == nil:
@@ -133,6 +133,7 @@ func (peer *Peer) NotFound(msg *wire.MsgNotFound) (txs, rest *wire.MsgNotFound) 
 	txs, rest = &wire.MsgNotFound{}, &wire.MsgNotFound{}
 	for _, item := range msg.InvList {
 		if isTx(item) {
+			peer.inventory.Answers(item.Hash)
 			peer.inventory.Answered(item.Hash, false)
 			txs.InvList = append(txs.InvList, item)
 		} else {
@@ -144,9 +145,7 @@ func (peer *Peer) NotFound(msg *wire.MsgNotFound) (txs, rest *wire.MsgNotFound) 
 
 // Announces is asked for each txid as the link's inv is about to go out. One for which
 // it returns false is left out.
-func (peer *Peer) Announces(txid chainhash.Hash) bool {
-	return peer.inventory.Announces(txid, peer.plugin.node.isPublic(&txid))
-}
+func (peer *Peer) Announces(txid chainhash.Hash) bool { return peer.inventory.Announces(txid) }
 
 // Serve is told of each transaction that the peer asks for with getdata. It returns the
 // one to send if the mempool lacks it: one that this peer was offered or told of, or nil.

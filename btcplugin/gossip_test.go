@@ -2,14 +2,18 @@ package btcplugin
 
 import (
 	"slices"
+	"sync"
 	"testing"
 	"time"
 
 	"github.com/btcsuite/btcd/btcutil/v2"
+	"github.com/btcsuite/btcd/chainhash/v2"
+	"github.com/btcsuite/btcd/mempool"
 	"github.com/btcsuite/btcd/txscript/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 	"github.com/stretchr/testify/require"
 
+	"github.com/etarelay/etarelay/btcplugin/etawire"
 	"github.com/etarelay/etarelay/btcplugin/internal/pool"
 	"github.com/etarelay/etarelay/internal/harness/regtest/wallet"
 	"github.com/etarelay/etarelay/internal/node/fetch"
@@ -161,11 +165,47 @@ func TestStrangersCannotFillTheLinkToTheGuard(t *testing.T) {
 	})
 }
 
+func TestRivalThatBecomesPublicDuringACheckIsNotMissed(t *testing.T) {
+	for name, publish := range map[string]func(*rig, *wire.MsgTx){
+		"mempool": (*rig).arrive,
+		"block":   func(r *rig, tx *wire.MsgTx) { r.mine(tx) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			withRig(t, Options{}, func(t *testing.T, r *rig) {
+				next, coin := r.modern(outbound), r.coin()
+				loser, once := r.spend(coin, bumped), sync.Once{}
+				r.node.Check = func(tx *btcutil.Tx, extra []*mempool.TxDesc) (*mempool.MempoolAcceptResult, error) {
+					defer once.Do(func() { publish(r, r.spend(coin, wallet.Payment{})) })
+					return r.check(tx, extra)
+				}
+				r.modern(inbound).say(etawire.RelayFrame(relay.Message{Kind: relay.Token, Step: 1, Full: true}, wallet.Raw(loser)))
+				require.Zero(t, next.copies(loser))
+			})
+		})
+	}
+}
+
+func TestInvThatRacesItsTransactionChangesNothing(t *testing.T) {
+	withRig(t, Options{}, func(t *testing.T, r *rig) {
+		first, late, tx := r.stock(), r.stock(), r.payment()
+		first.Inv(inv(tx.TxHash()))
+		public := r.node.Public
+		r.node.Public = func(*chainhash.Hash) *mempool.TxDesc {
+			r.node.Public = public
+			r.arrive(tx)
+			return nil
+		}
+		late.Inv(inv(tx.TxHash()))
+		require.Zero(t, late.asked())
+		require.False(t, first.Announces(tx.TxHash()))
+	})
+}
+
 func TestLosingRivalCostsItsRelayNoMoreThanItsCheck(t *testing.T) {
 	withRig(t, Options{}, func(t *testing.T, r *rig) {
 		honest, coin := r.modern(inbound), r.coin()
 		r.modern(inbound).say(spread(r.spend(coin, wallet.Payment{})))
-		slow := func(*btcutil.Tx) { time.Sleep(400 * time.Millisecond) } // both checks end while the first is private
+		slow := func(*btcutil.Tx) { time.Sleep(time.Second) }
 		r.slow.Store(&slow)
 		honest.say(spread(r.spend(coin, bumped)))
 		r.slow.Store(nil)

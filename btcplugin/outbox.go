@@ -15,8 +15,7 @@ const (
 	maxOutboxBytes    = 2 << 20
 )
 
-// outbox is a bounded queue in front of btcd's own, which can block and can grow
-// without limit. A slow peer loses messages and holds up nobody else.
+// outbox is a bounded queue in front of [Link].Queue, which can block. A slow peer loses messages and holds up nobody else.
 type outbox struct {
 	ready, closed chan struct{}
 
@@ -30,7 +29,7 @@ type parcel struct {
 	msg  wire.Message
 	size int
 
-	// inv, if set, is a txid for the link's next trickle, in place of msg.
+	// inv, if set, is a txid for the link's next trickle, in place of msg. Only its bytes count.
 	inv *chainhash.Hash
 }
 
@@ -42,10 +41,14 @@ func newOutbox() *outbox {
 func (o *outbox) push(p parcel) bool {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	if o.messages >= maxOutboxMessages || o.bytes+p.size > maxOutboxBytes {
+	messages := o.messages
+	if p.inv == nil {
+		messages++
+	}
+	if messages > maxOutboxMessages || o.bytes+p.size > maxOutboxBytes {
 		return false
 	}
-	o.messages, o.bytes = o.messages+1, o.bytes+p.size
+	o.messages, o.bytes = messages, o.bytes+p.size
 	o.add(p)
 	select {
 	case o.ready <- struct{}{}:

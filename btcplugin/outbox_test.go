@@ -3,8 +3,11 @@ package btcplugin
 import (
 	"testing"
 
+	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 	"github.com/stretchr/testify/require"
+
+	"github.com/etarelay/etarelay/btcplugin/internal/pool"
 )
 
 func TestFrozenPeerLosesOnlyItsOwnMessages(t *testing.T) {
@@ -30,4 +33,12 @@ func TestFrozenPeerLosesOnlyItsOwnMessages(t *testing.T) {
 			})
 		})
 	}
+}
+
+func TestAncestorsOfALongChainLeaveRoomForMessages(t *testing.T) {
+	o := newOutbox()
+	for range 25 * pool.PeerShare.Entries {
+		require.True(t, o.push(parcel{inv: new(chainhash.Hash), size: chainhash.HashSize}))
+	}
+	require.True(t, o.push(parcel{msg: wire.NewMsgPing(1)}))
 }

@@ -96,9 +96,14 @@ func (peer *Peer) isStrangerTo(e *pool.Entry) bool {
 // echo takes note that a peer has brought a payment. If that is a stranger, the engine
 // begins anew, or its earlier time-out would show that the node had had it. The payer's
 // own clock still bounds the delay.
-func (peer *Peer) echo(e *pool.Entry) {
-	if peer.isStrangerTo(e) {
-		if peer.plugin.engine.Forget(e.ID); e.Timer != nil {
+func (peer *Peer) echo(e *pool.Entry, child bool) {
+	if engine := peer.plugin.engine; peer.isStrangerTo(e) {
+		if child {
+			engine.Forget(e.ID) // no message for the engine follows
+		} else {
+			relay.Disown(engine, e.ID)
+		}
+		if e.Timer != nil {
 			e.Timer.Stop()
 		}
 		e.Idle, e.Timer = true, nil

@@ -78,6 +78,9 @@ type Plugin struct {
 	// witness does not bar the real one.
 	refusals recent.Map[relay.TxID, error]
 
+	// examining has the arrivals that are being checked, outside the lock.
+	examining map[*arrival]bool
+
 	// rivalled has the payments that have lost their place in the private pool.
 	rivalled map[chainhash.Hash]*btcutil.Tx
 
@@ -114,8 +117,9 @@ func newPlugin(opts Options, node Node, random *rand.Rand, tor payer.Sender) (*P
 	p := &Plugin{
 		opts: opts, node: node, started: time.Now(), quit: make(chan struct{}), due: make(chan struct{}, 1), rand: random,
 		peers: map[relay.PeerID]*Peer{}, pool: pool.New(), rivalled: map[chainhash.Hash]*btcutil.Tx{}, heavy: make(chan struct{}, 1),
-		inventory: inventory.New(node.Trickle),
+		examining: map[*arrival]bool{},
 	}
+	p.inventory = inventory.New(node.Trickle, p.node.isPublic)
 	p.disk.Work, p.publisher.Work, p.refusals.Limit, p.trails = &p.work, &p.work, maxRefusals, trail.New(p.canFollow)
 	p.prompt.phase = time.Duration(random.Uint32()) * time.Microsecond
 	p.synced.Store(node.Synced())

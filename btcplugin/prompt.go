@@ -32,7 +32,7 @@ func (p *Plugin) tricklePromptly() {
 	for _, txid := range p.prompt.txids {
 		desc, item := p.node.Public(&txid), wire.NewInvVect(wire.InvTypeTx, &txid)
 		for _, peer := range p.peers {
-			if desc != nil && peer.link.Accepts(desc.FeePerKB) && peer.inventory.Announces(txid, true) {
+			if desc != nil && peer.link.Accepts(desc.FeePerKB) && peer.inventory.Announces(txid) {
 				due[peer] = append(due[peer], item)
 			}
 		}

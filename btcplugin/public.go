@@ -39,6 +39,7 @@ func (p *Plugin) Announced(txs []*mempool.TxDesc) {
 // becamePublic ends tx's private phase, and returns the work of judging its rivals.
 // The payer judges those that are payments.
 func (p *Plugin) becamePublic(tx *btcutil.Tx) (judgements []func()) {
+	p.overrun(tx)
 	if e := p.pool.ByTxid(*tx.Hash()); e != nil && e.Publishing && e.Prompt {
 		p.announcePromptly(*tx.Hash(), e.Interval)
 	}
@@ -80,10 +81,14 @@ func (p *Plugin) ChainChanged(n *blockchain.Notification) {
 		tx.Hash()
 	}
 	change := payer.Block{Block: block, Disconnected: n.Type == blockchain.NTBlockDisconnected, GoingRate: math.MaxInt64}
-	if p.checkSync(); change.Disconnected {
+	switch p.checkSync(); {
+	case !p.opts.Private():
+	case change.Disconnected:
 		p.inventory.TipChanged(nil)
-	} else if p.inventory.TipChanged(block); p.synced.Load() && p.opts.Private() {
-		change.GoingRate = p.goingRate(block)
+	default:
+		if p.inventory.TipChanged(block); p.synced.Load() {
+			change.GoingRate = p.goingRate(block)
+		}
 	}
 	p.payer.TipChanged(change)
 	p.locked(func() {
@@ -119,6 +124,7 @@ func (p *Plugin) checkSync() {
 
 func (p *Plugin) blockConnected(block *btcutil.Block) {
 	p.blocks++
+	p.overrun(block.Transactions()...)
 	for _, peer := range p.peers {
 		peer.retryParked(func(*arrival) bool { return true })
 	}

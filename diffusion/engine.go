@@ -103,6 +103,17 @@ func (e *Engine) Wake(now time.Duration, tx relay.TxID) []relay.Action {
 // Forget implements [relay.Engine].
 func (e *Engine) Forget(tx relay.TxID) { e.runs.Remove(tx) }
 
+// Disown implements [relay.Disowner]. A source that forgot its links too would send its
+// guard a second token, which no other holder does.
+func (e *Engine) Disown(tx relay.TxID) {
+	if r := e.runs.Get(tx); r != nil {
+		r.tx.Hold()
+		r.clock.due = engine.Never
+		r.tree.reset()
+		r.forgetParts()
+	}
+}
+
 // Pending implements [relay.Engine].
 func (e *Engine) Pending() int { return e.runs.Len() }
 

@@ -124,3 +124,29 @@ func TestHolderLooksLikeAStranger(t *testing.T) {
 		}), "the probes have kept the holder quiet past its time-out: %+v", holder.seen)
 	})
 }
+
+func TestDisownedSourceHasANewTimeoutAndSendsNoSecondToken(t *testing.T) {
+	peers := make([]relay.Peer, 40)
+	for id := range peers {
+		peers[id] = guardedPeer(relay.PeerID(id), true)
+		peers[id].Key, peers[id].Version = rand.NewPCG(uint64(id), 1).Uint64(), 2
+	}
+	model, sameHop := must(estimator.New(1000, 8)), 0
+	for prober := relay.PeerID(8); prober < 40; prober++ {
+		source, stranger := newSubject(peers, model), newSubject(peers, model)
+		source.record(0, source.Submit(0, theTx))
+		guard := source.seen[0].Peer
+		source.seen = nil
+		relay.Disown(source.Engine, theTx)
+		for _, s := range []*subject{source, stranger} {
+			s.random.Seed(1, 1)
+			s.record(time.Second, s.Receive(time.Second, prober, relay.Message{Tx: theTx, Kind: relay.Token, Step: 1, Full: true}))
+		}
+		require.Equal(t, stranger.timer, source.timer)
+		if first := stranger.seen[0]; first.Peer == guard && first.Kind == relay.Token && first.Step == 1 {
+			sameHop++
+			require.Empty(t, sends(source.seen))
+		}
+	}
+	require.Greater(t, sameHop, 5)
+}

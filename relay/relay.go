@@ -195,3 +195,21 @@ type Engine interface {
 	// Pending returns the number of transactions that the engine holds.
 	Pending() int
 }
+
+// Disowner is an [Engine] that can let go of an own transaction and yet remember the
+// links on which it has gone.
+type Disowner interface {
+	// Disown is called before the Receive of an own transaction's first message, if that
+	// comes from a peer to which it was not sent. The timer is dropped, so that the peer
+	// meets a node that is new to the transaction.
+	Disown(tx TxID)
+}
+
+// Disown calls an engine's Disown, or its Forget if it has none.
+func Disown(e Engine, tx TxID) {
+	if d, ok := e.(Disowner); ok {
+		d.Disown(tx)
+	} else {
+		e.Forget(tx)
+	}
+}

@@ -26,7 +26,7 @@ func (l *Link) Heard(items []Item) (echoes []*btcutil.Tx) {
 	var requests []fetch.Request
 	for _, item := range items {
 		key := b.key(item.Txid)
-		if item.Wanted && !b.mined.Has(key) && !b.barred.Has(item.Txid) {
+		if item.Wanted && !b.public(&item.Txid) && !b.mined.Has(key) && !b.barred.Has(item.Txid) {
 			if o := l.offers[item.Txid]; o.shown {
 				echoes = append(echoes, o.tx)
 				delete(l.offers, item.Txid)
@@ -58,7 +58,7 @@ func (l *Link) Ask(txid chainhash.Hash) {
 	}
 }
 
-// Answers reports whether a tx message is the answer to [Link.Ask].
+// Answers reports whether a tx or notfound is the answer to [Link.Ask].
 func (l *Link) Answers(txid chainhash.Hash) bool {
 	defer l.book.lock()()
 	o := l.offers[txid]
@@ -68,11 +68,11 @@ func (l *Link) Answers(txid chainhash.Hash) bool {
 	return o.asked
 }
 
-// Arriving takes a tx message, and reports whether it is worth a check. public says
-// whether the mempool has that txid.
-func (l *Link) Arriving(tx *btcutil.Tx, public bool) bool {
+// Arriving takes a tx message, and reports whether it is worth a check.
+func (l *Link) Arriving(tx *btcutil.Tx) bool {
 	b, txid, wtxid := l.book, *tx.Hash(), *tx.WitnessHash()
 	defer b.lock()()
+	public := b.public(&txid)
 	if !public {
 		b.renew(txid)
 	}

@@ -41,6 +41,7 @@ const fetchTime = 2 * time.Minute
 // Book is safe for concurrent use.
 type Book struct {
 	trickle time.Duration
+	public  func(*chainhash.Hash) bool
 	started time.Time
 	seed    maphash.Seed
 
@@ -79,9 +80,11 @@ type offer struct {
 	asked bool
 }
 
-// New returns an empty book for a node with this trickle interval.
-func New(trickle time.Duration) *Book {
-	b := &Book{trickle: trickle, started: time.Now(), seed: maphash.MakeSeed(), links: map[relay.PeerID]*Link{}, wanted: fetch.New(trickle)}
+// New returns an empty book for a node with this trickle interval. public reports whether
+// the mempool has a transaction. It is asked under the book's lock, so that one which has
+// just entered is never taken for one that was lost.
+func New(trickle time.Duration, public func(*chainhash.Hash) bool) *Book {
+	b := &Book{trickle: trickle, public: public, started: time.Now(), seed: maphash.MakeSeed(), links: map[relay.PeerID]*Link{}, wanted: fetch.New(trickle)}
 	b.kept.Limit, b.mined.Limit, b.barred.Limit, b.spoilt.Limit = maxKeptBytes, maxMined, maxRefused, maxRefused
 	b.orphans.Limit = maxRefused
 	return b
@@ -140,12 +143,11 @@ func (l *Link) Repeat(txid chainhash.Hash) {
 }
 
 // Announces reports whether an inv that is due should go out, and notes that it has.
-// public says whether the mempool has the transaction.
-func (l *Link) Announces(txid chainhash.Hash, public bool) bool {
+func (l *Link) Announces(txid chainhash.Hash) bool {
 	defer l.book.lock()()
 	key := l.book.key(txid)
 	o, offered := l.offers[txid]
-	if !public && !offered || l.known.Has(key) {
+	if l.known.Has(key) || !offered && !l.book.public(&txid) {
 		return false
 	}
 	if l.known.Put(key, true); offered {

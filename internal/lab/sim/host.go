@@ -25,7 +25,9 @@ func (s *Sim) deliver(now micros, p parcel) {
 	if s.withholds(now, p, s.trace.Path.Caught != caught) || s.nodes[arc.To].public || s.swallows(arc.To) || !s.world.Roles[arc.To].Capable {
 		return
 	}
-	s.own.shared = s.own.shared || arc.To == s.trace.Source
+	if arc.To == s.trace.Source && !s.own.shared {
+		s.share(arc.Back)
+	}
 	s.receive(now, arc.To, relay.PeerID(s.world.Link(arc.Back)), p.msg)
 }
 

@@ -35,6 +35,15 @@ type ownState struct {
 	lostAt micros
 }
 
+// share takes in the first private message that the source gets, on the link of one of its
+// arcs. If it has not sent the payment there, its engine begins anew, as in btcd.
+func (s *Sim) share(id world.ArcID) {
+	s.own.shared = true
+	if !slices.ContainsFunc(s.sent, func(p parcel) bool { return p.arc == id }) {
+		relay.Disown(s.engines[s.trace.Source], s.tx)
+	}
+}
+
 // release carries out an engine's Publish.
 func (s *Sim) release(now micros, v graph.Node, when pace) {
 	if v == s.trace.Source && s.trace.SourceTimedOut && !s.own.shared {
