@@ -9,7 +9,7 @@ import (
 	"github.com/etarelay/etarelay/btcplugin/etawire"
 )
 
-// Limits on what waits for one peer. As much again can be with btcd, unwritten.
+// Limits on what waits for one peer. As much again can be on its way out.
 const (
 	maxOutboxMessages = 4096
 	maxOutboxBytes    = 2 << 20

@@ -34,7 +34,7 @@ func (n *node) removePeer(id relay.PeerID) {
 }
 
 // pace returns the time-out as it works out at this node. The flood comes back
-// sooner where the last wave's rim announces it at once.
+// sooner where the last wave's rim announces it promptly.
 func (n *node) pace() pace {
 	if model := n.model(); n.pacedFor != model {
 		timeout := n.Timeout

@@ -97,7 +97,7 @@ type Options struct {
 	// sender. With one they always do. It needs [relay.Env].Alone.
 	BlindQuorum float64
 
-	// RimTrickle is the [relay.Action].Interval of those announcements that HubLinks
+	// RimTrickle is the [relay.Action].Interval of the announcements that HubLinks
 	// makes prompt, as a share of the trickle interval. Zero sends each alone and at once.
 	RimTrickle float64
 

@@ -7,9 +7,8 @@ import (
 	"github.com/btcsuite/btcd/wire/v2"
 )
 
-// Bundle is frames that pass through btcd's send queue as one. On the wire they
-// are ordinary messages. btcd would make two system calls, and two packets, of
-// each, which costs more than all that the plugin does with it.
+// Bundle is frames that are written as one, to save system calls and packets. On
+// the wire they are ordinary messages.
 type Bundle struct {
 	// Message is the first frame, which names the bundle in btcd's log.
 	wire.Message

@@ -19,7 +19,8 @@ type privateFrame = etawire.Frame
 type privateIO struct {
 	in *bufio.Reader
 
-	// writing is held for each message, since [Peer.WriteNow] runs beside btcd's queue.
+	// writing is held for each message after the handshake, since [Peer.WriteNow] runs
+	// beside btcd's queue. A peer's time to answer begins only once it is held.
 	writing sync.Mutex
 	out     *bufio.Writer
 }
@@ -83,6 +84,12 @@ func (p *Peer) writeWhole(msg wire.Message, enc wire.MessageEncoding) (n int, er
 // WriteNow sends a message, with witnesses, and returns once it is written or the link
 // has ended. It does what btcd's queue does, without waking that queue's goroutines.
 func (p *Peer) WriteNow(msg wire.Message) {
+	p.private.writing.Lock()
+	defer p.private.writing.Unlock()
+	p.writeNow(msg)
+}
+
+func (p *Peer) writeNow(msg wire.Message) {
 	switch msg := msg.(type) {
 	case *wire.MsgPing:
 		p.statsMtx.Lock()
@@ -96,7 +103,7 @@ func (p *Peer) WriteNow(msg wire.Message) {
 	case *etawire.Bundle:
 		if p.cfg.UsingV2Conn {
 			for _, frame := range msg.Frames {
-				p.WriteNow(frame)
+				p.writeNow(frame)
 			}
 			return
 		}

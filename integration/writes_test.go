@@ -1,0 +1,48 @@
+package integration
+
+import (
+	"slices"
+	"testing"
+
+	"github.com/btcsuite/btcd/btcjson"
+	"github.com/btcsuite/btcd/wire/v2"
+	"github.com/stretchr/testify/require"
+
+	"github.com/etarelay/etarelay/internal/harness/regtest"
+)
+
+// TestWritesOfThePluginAndOfBtcdDoNotMix has the plugin send while btcd's queue is held up in
+// the middle of a message.
+func TestWritesOfThePluginAndOfBtcdDoNotMix(t *testing.T) {
+	const copies = 300
+	s := newScene(t, regtest.Config{Nodes: withFlags(), Trickle: standstill})
+	node, large := s.Nodes[0], s.spend(s.coin(), bulky)
+	guard := s.outbound(node, capable)
+	s.send(guard, large)
+
+	guard.Freeze()
+	hash := large.TxHash()
+	s.ok(guard.Send(&wire.MsgGetData{InvList: slices.Repeat([]*wire.InvVect{wire.NewInvVect(wire.InvTypeWitnessTx, &hash)}, copies)}))
+	payments := make([]*wire.MsgTx, 20)
+	for i := range payments {
+		payments[i] = s.payment()
+		s.submit(node, payments[i])
+	}
+	guard.Thaw()
+
+	s.ok(guard.Barrier(s.ctx))
+	for _, tx := range payments {
+		s.hear(guard, tx)
+	}
+	require.Len(t, commandsAbout(large, guard.Received()), copies)
+}
+
+func TestWritesOfThePluginsPingsAreTimed(t *testing.T) {
+	s := newScene(t, regtest.Config{Nodes: withFlags()})
+	s.outbound(s.Nodes[0], capable)
+	// btcd's own first ping is two minutes away, and the scene does not last so long.
+	s.ok(regtest.Until(s.ctx, "the time of a ping", func() (bool, error) {
+		peers, err := regtest.Call[[]btcjson.GetPeerInfoResult](s.ctx, s.Nodes[0].Admin(), "getpeerinfo")
+		return err == nil && peers[0].PingTime > 0, err
+	}))
+}
