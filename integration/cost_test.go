@@ -21,19 +21,22 @@ var costProfiles = flag.String("costprofiles", "", "absolute path of a folder fo
 // and payments and run side by side, so the machine's load is the same for both.
 // The degree and the trickle are btcd's defaults. The lower rate is a busy
 // mainnet's, at which each private message wakes an idle node.
+//
+// The rates are not subtests, so that no file is removed between them. For some minutes
+// after that, ext4 without a journal takes up to 60 times as long to create one.
 func TestCost(t *testing.T) {
-	t.Run("7_per_second", func(t *testing.T) { measureCost(t, 20, 700, time.Second/7) })
-	t.Run("50_per_second", func(t *testing.T) { measureCost(t, 20, 2000, time.Second/50) })
+	measureCost(t, 20, 700, 7)
+	measureCost(t, 20, 2000, 50)
 }
 
 // TestCostWithATree does the same in a network whose last wave reaches as large a
 // share of the nodes as it does in a large one. At 20 nodes it has one level.
 func TestCostWithATree(t *testing.T) {
 	const nodes = 60
-	measureCost(t, nodes, 350, time.Second/7, fmt.Sprint("--etanodes=", nodes))
+	measureCost(t, nodes, 350, 7, fmt.Sprint("--etanodes=", nodes))
 }
 
-func measureCost(t *testing.T, nodes, payments int, meanGap time.Duration, flags ...string) {
+func measureCost(t *testing.T, nodes, payments, perSecond int, flags ...string) {
 	const (
 		degree  = 8
 		trickle = 10 * time.Second
@@ -46,7 +49,7 @@ func measureCost(t *testing.T, nodes, payments int, meanGap time.Duration, flags
 		cfg := regtest.Config{Nodes: nodesOf(nodes, regtest.NodeConfig{TxRelay: protocol, Flags: flags}), Trickle: trickle, Stagger: true, Coins: payments, Record: true}
 		if *costProfiles != "" {
 			for id := range cfg.Nodes {
-				cfg.Nodes[id].Flags = append(slices.Clip(flags), "--cpuprofile="+filepath.Join(*costProfiles, fmt.Sprintf("%s-%d-%v-%d.prof", protocol, nodes, meanGap.Round(time.Millisecond), id)))
+				cfg.Nodes[id].Flags = append(slices.Clip(flags), "--cpuprofile="+filepath.Join(*costProfiles, fmt.Sprintf("%s-%d-%d-%d.prof", protocol, nodes, perSecond, id)))
 			}
 		}
 		scenes[i] = soloScene(t, cfg, edges...).lasting(10 * time.Minute)
@@ -58,7 +61,7 @@ func measureCost(t *testing.T, nodes, payments int, meanGap time.Duration, flags
 		cpu[i] = -s.cpu()
 	}
 	for range payments {
-		next := time.After(time.Duration(rng.ExpFloat64() * float64(meanGap)))
+		next := time.After(time.Duration(rng.ExpFloat64() * float64(time.Second) / float64(perSecond)))
 		// One seed gives both networks the same coins.
 		tx, source := scenes[0].payment(), rng.IntN(nodes)
 		for _, s := range scenes {
@@ -94,7 +97,7 @@ func measureCost(t *testing.T, nodes, payments int, meanGap time.Duration, flags
 			s.ok(node.Stop(s.ctx))
 		}
 	}
-	t.Logf("eta takes %.2f times the CPU of flood", float64(cpu[0])/float64(cpu[1]))
+	t.Logf("at %d a second, eta takes %.2f times the CPU of flood", perSecond, float64(cpu[0])/float64(cpu[1]))
 }
 
 // cpu returns the time that all nodes have used.
