@@ -87,6 +87,12 @@ func (s *supervisor) Forget(tx relay.TxID) {
 	}
 }
 
+func (s *supervisor) Disown(tx relay.TxID) {
+	if s.engine != nil {
+		relay.Disown(s.engine, tx)
+	}
+}
+
 func (s *supervisor) Pending() int {
 	if s.engine == nil {
 		return 0

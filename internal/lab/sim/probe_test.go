@@ -8,12 +8,13 @@ import (
 	"github.com/etarelay/etarelay/relay"
 )
 
-// Under Dandelion++ a holder that gets the stem again floods it, and a stranger sends
-// it where it sent the spies' own.
+// Under Dandelion++ a relay that gets the stem again floods it, and a stranger sends
+// it where it sent the spies' own. The host makes the source answer as a stranger.
 func TestADetourComesBackFromStrangersOnly(t *testing.T) {
 	s, senders := load(t, DandelionPP, world.Spec{Topology: world.KOut, Nodes: 400, Attack: "supernode+probe", Spies: 0.2, Adoption: 1})
 	s.cfg.Plan.Probe = world.Detour
-	var tested, returned [2]int
+	const stranger, holder, payer = 0, 1, 2
+	var tested, returned [3]int
 	for _, source := range senders {
 		trace := s.Run(source)
 		if !trace.Delivered {
@@ -23,18 +24,20 @@ func TestADetourComesBackFromStrangersOnly(t *testing.T) {
 			if offer.Kind != world.Offer {
 				continue
 			}
-			holder := 0
-			if slices.Contains(trace.Holders[:min(trace.Path.Relays+1, len(trace.Holders))], s.world.Arcs[offer.Arc].To) {
-				holder = 1
+			role, probed := stranger, s.world.Arcs[offer.Arc].To
+			if probed == source {
+				role = payer
+			} else if slices.Contains(trace.Holders[:min(trace.Path.Relays+1, len(trace.Holders))], probed) {
+				role = holder
 			}
-			tested[holder]++
+			tested[role]++
 			if slices.ContainsFunc(trace.Sightings[i:], func(seen world.Sighting) bool { return seen.Kind == relay.Spread }) {
-				returned[holder]++
+				returned[role]++
 			}
 		}
 	}
-	if tested[1] < 20 || returned[1] > 0 || 10*returned[0] < 8*tested[0] {
-		t.Errorf("it came back from %d of %d strangers and %d of %d holders", returned[0], tested[0], returned[1], tested[1])
+	if tested[holder] < 20 || returned[holder] > 0 || 10*returned[stranger] < 8*tested[stranger] || 2*returned[payer] <= tested[payer] {
+		t.Errorf("of %v strangers, relays and sources, it came back from %v", tested, returned)
 	}
 }
 
