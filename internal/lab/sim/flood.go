@@ -101,6 +101,9 @@ func (s *Sim) publish(now micros, v graph.Node, when pace) {
 	s.count(now, v)
 	s.stopFetching(v)
 	s.nodes[v].public, s.nodes[v].pace = true, when
+	if s.nodes[v].passing {
+		s.engines[v] = nil
+	}
 
 	f := &s.flood
 	turn, core := (now+f.offset)%f.trickle, f.runs[v] == bitcoinCore

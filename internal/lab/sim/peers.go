@@ -49,18 +49,15 @@ func (s *Sim) makeEngine(v graph.Node, random rand.Source) {
 const keepsAllEngines = 50_000
 
 // receive hands a message to a node's engine. A tree gives most nodes one, and those
-// would fill a large world's memory. So there an engine is let go if all it has ever done
-// is to get an end signal and flood: it has made no choice that should last.
+// would fill a large world's memory. So there an engine that an end signal has brought
+// about lasts only as long as its part: it makes no choice that should last.
 func (s *Sim) receive(now micros, v graph.Node, from relay.PeerID, msg relay.Message) {
-	passing := s.engines[v] == nil && msg.Kind == relay.End && s.world.Nodes() > s.keepsEngines
-	before := s.guards[v]
-	if passing {
+	if s.engines[v] == nil && msg.Kind == relay.End && s.world.Nodes() > s.keepsEngines {
+		before := s.guards[v]
 		s.makeEngine(v, s.rng)
+		s.guards[v], s.nodes[v].passing = before, true
 	}
 	s.carryOut(now, v, s.engage(v).Receive(s.clock(now), from, msg))
-	if passing && !s.nodes[v].engaged {
-		s.engines[v], s.guards[v] = nil, before
-	}
 }
 
 // luck is a node's random source. Every protocol gets the same one, and so the

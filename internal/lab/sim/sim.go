@@ -63,6 +63,9 @@ type node struct {
 
 	// engaged is set while its engine may hold the transaction.
 	engaged bool
+
+	// passing is set if that engine is let go once the node is public.
+	passing bool
 }
 
 // Sim runs transactions through one world. It can be given another, to reuse its
@@ -169,7 +172,9 @@ func (s *Sim) relay(source graph.Node, suspects []graph.Node, enough func([]worl
 	}
 	// No event reaches an engine once its node is public, so it is told only now.
 	for _, v := range s.engaged {
-		if s.nodes[v].engaged {
+		if s.nodes[v].passing {
+			s.engines[v] = nil
+		} else if s.nodes[v].engaged {
 			s.engines[v].Forget(s.tx)
 		}
 	}

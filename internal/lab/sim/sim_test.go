@@ -101,12 +101,10 @@ func TestLettingEnginesGoSavesMostAndChangesNoFigure(t *testing.T) {
 	for i, limit := range []int{spec.Nodes, 0} {
 		s, senders := load(t, Eta, spec)
 		s.keepsEngines = limit
-		for n, source := range senders[:40] {
+		for _, source := range senders[:40] {
 			messages[i] += s.Run(source).Messages
-			if n == 0 {
-				kept[i] = len(slices.DeleteFunc(slices.Clone(s.engines), func(e relay.Engine) bool { return e == nil }))
-			}
 		}
+		kept[i] = len(slices.DeleteFunc(slices.Clone(s.engines), func(e relay.Engine) bool { return e == nil }))
 	}
 	if 4*kept[1] > kept[0] || math.Abs(float64(messages[1])/float64(messages[0])-1) > 0.02 {
 		t.Errorf("%v engines were kept, and %v messages sent", kept, messages)
