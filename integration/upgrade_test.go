@@ -21,6 +21,9 @@ const (
 
 	// secondRelease speaks version 2, but grows a larger tree whose rim trickles.
 	secondRelease = "e0dc37d"
+
+	// thirdRelease grows a narrower tree, whose rim announces each transaction alone.
+	thirdRelease = "030b2ba"
 )
 
 func firstReleaseNode(t *testing.T) regtest.NodeConfig { return releasedNode(t, firstRelease) }
@@ -33,9 +36,9 @@ func releasedNode(t *testing.T, commit string) regtest.NodeConfig {
 }
 
 func TestBesideEarlierReleases(t *testing.T) {
-	for _, commit := range []string{firstRelease, secondRelease} {
+	for _, commit := range []string{firstRelease, secondRelease, thirdRelease} {
 		t.Run(commit, func(t *testing.T) { relayBeside(t, releasedNode(t, commit), regtest.NodeConfig{}) })
-		// A network of this size has a tree of several levels, whose rim announces at once.
+		// A network of this size has a tree of several levels, whose rim announces promptly.
 		t.Run(commit+"_with_a_tree", func(t *testing.T) {
 			old, flags := releasedNode(t, commit), []string{"--etanodes=100"}
 			old.Flags = flags
