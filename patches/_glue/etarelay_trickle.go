@@ -56,7 +56,7 @@ func (sp *serverPeer) announce(item *wire.InvVect) {
 	}
 }
 
-// trickle returns when the link ends. An inbound link is half an interval behind its other
+// trickle returns when the link ends. An inbound link is half an interval ahead of its other
 // end. Both start with the link, so their invs would cross, and neither could spare the other's.
 func (sp *serverPeer) trickle() {
 	if sp.Inbound() && !sp.awaits(time.After(trickleInterval()/2)) {
@@ -64,7 +64,7 @@ func (sp *serverPeer) trickle() {
 	}
 	ticker := time.NewTicker(trickleInterval())
 	defer ticker.Stop()
-	for sp.awaits(ticker.C) {
+	for due := sp.Inbound() || sp.awaits(ticker.C); due; due = sp.awaits(ticker.C) {
 		var items []*wire.InvVect
 		for _, txid := range sp.private.due.take() {
 			if sp.private.peer.Announces(txid) {

@@ -26,3 +26,14 @@ func TestWritesOfGetdataStartTheStallTimer(t *testing.T) {
 		require.Contains(t, commandsAbout(withheld, silent.Received()), wire.CmdGetData)
 	}
 }
+
+// TestWritesOfANewInboundLinkComeFirst opens it last, so it is first only by its half interval.
+func TestWritesOfANewInboundLinkComeFirst(t *testing.T) {
+	s := newScene(t, regtest.Config{Nodes: withFlags(), Trickle: 30 * time.Second}).lasting(2 * time.Minute)
+	node, tx := s.Nodes[0], s.payment()
+	outbound, inbound := s.outbound(node, ordinary), s.inbound(node, ordinary)
+	s.send(s.inbound(node, ordinary), tx)
+	s.hear(inbound, tx)
+	require.Empty(t, commandsAbout(tx, outbound.Received()))
+	s.hear(outbound, tx)
+}
