@@ -71,6 +71,12 @@ func TestRealCoreHasTheStandInsTraits(t *testing.T) {
 	// Core delays what is announced by txid only while some peer announces by wtxid.
 	node := s.bitcoind()
 	s.ok(s.bitcoind().Dial(s.ctx, node.Addr()))
+	s.ok(regtest.Until(s.ctx, "that peer's handshake", func() (bool, error) {
+		peers, err := regtest.Call[[]struct {
+			Received map[string]int `json:"bytesrecv_per_msg"`
+		}](s.ctx, node.RPC, "getpeerinfo")
+		return len(peers) > 0 && peers[0].Received[wire.CmdVerAck] > 0, err
+	}))
 	want, got := checkTraits(s, node, time.Second), checkTraits(s, s.standIn(core.Config{}), time.Second)
 	for what, wait := range want {
 		t.Logf("%s: Core after %.1f s, the stand-in after %.1f s", what, wait, got[what])
