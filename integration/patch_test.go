@@ -7,7 +7,6 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/btcsuite/btcd/btcjson"
 	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 	"github.com/stretchr/testify/require"
@@ -179,7 +178,7 @@ func TestOperatorSeesWhoWasTold(t *testing.T) {
 	node, tx := s.Nodes[0], s.payment()
 	s.outbound(node, capable)
 	s.submit(node, tx)
-	guard, _ := regtest.Call[[]btcjson.GetPeerInfoResult](s.ctx, node.Admin(), "getpeerinfo")
+	guard, _ := node.Peers(s.ctx)
 	for range 2 {
 		rows, err := regtest.Call[[]etajson.Payment](s.ctx, node.Admin(), etajson.ListMethod)
 		s.ok(err)

@@ -4,7 +4,6 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/btcsuite/btcd/btcjson"
 	"github.com/btcsuite/btcd/wire/v2"
 	"github.com/stretchr/testify/require"
 
@@ -42,7 +41,7 @@ func TestWritesOfThePluginsPingsAreTimed(t *testing.T) {
 	s.outbound(s.Nodes[0], capable)
 	// btcd's own first ping is two minutes away, and the scene does not last so long.
 	s.ok(regtest.Until(s.ctx, "the time of a ping", func() (bool, error) {
-		peers, err := regtest.Call[[]btcjson.GetPeerInfoResult](s.ctx, s.Nodes[0].Admin(), "getpeerinfo")
+		peers, err := s.Nodes[0].Peers(s.ctx)
 		return err == nil && peers[0].PingTime > 0, err
 	}))
 }
