@@ -64,16 +64,23 @@ func (sp *serverPeer) trickle() {
 	}
 	ticker := time.NewTicker(trickleInterval())
 	defer ticker.Stop()
-	for due := sp.Inbound() || sp.awaits(ticker.C); due; due = sp.awaits(ticker.C) {
-		var items []*wire.InvVect
-		for _, txid := range sp.private.due.take() {
-			if sp.private.peer.Announces(txid) {
-				items = append(items, wire.NewInvVect(wire.InvTypeTx, &txid))
-			}
+	if sp.Inbound() {
+		sp.sendDue()
+	}
+	for sp.awaits(ticker.C) {
+		sp.sendDue()
+	}
+}
+
+func (sp *serverPeer) sendDue() {
+	var items []*wire.InvVect
+	for _, txid := range sp.private.due.take() {
+		if sp.private.peer.Announces(txid) {
+			items = append(items, wire.NewInvVect(wire.InvTypeTx, &txid))
 		}
-		for batch := range slices.Chunk(items, invBatch) {
-			sp.WriteNow(&wire.MsgInv{InvList: batch})
-		}
+	}
+	for batch := range slices.Chunk(items, invBatch) {
+		sp.WriteNow(&wire.MsgInv{InvList: batch})
 	}
 }
 
