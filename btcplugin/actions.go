@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"time"
 
-	"github.com/etarelay/etarelay/btcplugin/etajson"
 	"github.com/etarelay/etarelay/btcplugin/etawire"
 	"github.com/etarelay/etarelay/btcplugin/internal/payer"
 	"github.com/etarelay/etarelay/btcplugin/internal/pool"
@@ -14,10 +13,21 @@ import (
 
 // apply carries out the actions with which the engine answered cause.
 func (p *Plugin) apply(actions []relay.Action, cause trail.Origin) {
+	// After an inv for a payment, the next step is the payer's to take.
+	var handedBack []*pool.Entry
+	defer func() {
+		for _, e := range handedBack {
+			p.engine.Forget(e.ID)
+			e.Rest()
+		}
+	}()
 	for _, a := range actions {
 		e := p.pool.Get(a.Tx)
 		if e == nil {
 			continue
+		}
+		if a.Op == relay.Announce && e.IsSecret() {
+			handedBack = append(handedBack, e)
 		}
 		switch a.Op {
 		case relay.Send, relay.HandOver, relay.Announce:
@@ -43,9 +53,8 @@ func (p *Plugin) apply(actions []relay.Action, cause trail.Origin) {
 			if p.counters.Timeouts++; e.Payment != nil {
 				p.counters.OwnTimeouts++
 			}
-			p.report(e, payer.TimedOut)
 		case relay.Stranded:
-			p.report(e, payer.Stranded)
+			p.report(e, payer.Released)
 		}
 	}
 }
@@ -75,25 +84,19 @@ func (p *Plugin) transmit(e *pool.Entry, a relay.Action) {
 		}
 	case relay.HandOver:
 		c.HandedOver++
-		if peer.send(parcel{msg: e.Tx.MsgTx(), size: e.Size()}); e.IsSecret() {
-			peer.told(e.Tx, etajson.WayInv)
-		}
+		peer.push(e.Tx)
 	case relay.Announce:
 		c.HandedOver++
 		if e.Payment == nil {
 			peer.offer(e.Desc(), payer.Ancestors(e.Tx.MsgTx(), p.node.Public))
-			return
-		}
-		for _, desc := range peer.offer(e.Desc(), e.Payment.Ancestors) {
-			if desc.Tx == e.Tx || !p.node.isPublic(desc.Tx.Hash()) {
-				peer.told(desc.Tx, etajson.WayInv)
-			}
+		} else {
+			peer.offerPayment(e)
 		}
 	}
 }
 
-func (peer *Peer) sendFrame(frame *etawire.Frame) {
-	peer.send(parcel{msg: frame, size: len(frame.Payload)})
+func (peer *Peer) sendFrame(frame *etawire.Frame) bool {
+	return peer.send(parcel{msg: frame, size: len(frame.Payload)})
 }
 
 func serialise(e *pool.Entry) []byte {
@@ -120,9 +123,12 @@ func (p *Plugin) setTimer(e *pool.Entry, at time.Duration) {
 	}
 	e.Timer = time.AfterFunc(at-p.now(), func() {
 		p.locked(func() {
-			if e.Idle && e.Payment == nil {
+			switch {
+			case e.Idle && e.Payment == nil:
 				p.discard(e)
-			} else {
+			case e.IsSecret() && !p.isHeard():
+				p.report(e, payer.Released) // more peers would be told for no fault of the first
+			default:
 				p.apply(p.engine.Wake(p.now(), e.ID), trail.Anyone)
 			}
 		})

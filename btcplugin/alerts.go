@@ -97,7 +97,7 @@ func (p *Plugin) findInPeers(f *findings, peers peerCounts) {
 	switch {
 	case peers.all == 0:
 		severity := critical
-		if p.now() < startGrace {
+		if p.now() < own.StartGrace {
 			severity = info
 		}
 		f.add(etajson.AlertNoPeer, severity, "Check the network, and any --connect flags.", "no peer: own transactions wait")

@@ -89,7 +89,7 @@ func TestPromiseOutlastsItsFlag(t *testing.T) {
 				r.restart()
 				peer, next := r.stock(), r.childOf(tx)
 				r.send(next)
-				for range 4 * own.LostAfter {
+				for range 2 * own.FloodAfter {
 					pass(blockTime)
 					r.mine()
 				}

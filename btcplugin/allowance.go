@@ -85,7 +85,7 @@ func (peer *Peer) sendWhole(e *pool.Entry, frame *etawire.Frame) {
 	if !slices.Contains(e.SentTo, peer.id()) {
 		e.SentTo, a.held = append(e.SentTo, peer.id()), a.held.Plus(e.Size())
 	}
-	if peer.sendFrame(frame); e.IsSecret() {
+	if peer.sendFrame(frame) && e.IsSecret() {
 		peer.told(e.Tx, etajson.WayToken)
 	}
 }

@@ -6,7 +6,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/btcsuite/btcd/btcutil/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 	"github.com/stretchr/testify/require"
 
@@ -36,64 +35,47 @@ func (r *rig) stockPeers(n int) (peers []*remote) {
 	return peers
 }
 
-func TestFetchesEndTheLadderAndOnlyBlocksLeadOn(t *testing.T) {
-	for peers, told := range map[int]int{1: 1, 8: 2} {
+func TestFetchesShowNothingKeptAndOnlyBlocksLeadPastThreePeers(t *testing.T) {
+	for peers, told := range map[int]int{1: 1, 8: 3} {
 		eachProfile(t, FallbackHandover, func(t *testing.T, r *rig) {
 			cores, stranger, tx := r.stockPeers(peers), r.dial(inbound, 0), r.payment()
 			r.send(tx)
-			require.Equal(t, told, fetchLikeCore(2*bound, tx, cores...))
-			pass(time.Hour)
-			row := r.requireState(tx, etajson.Private, own.Unseen)
+			require.Equal(t, told, fetchLikeCore(bound-trickle*3, tx, cores...))
+			row := r.requireState(tx, etajson.Private, "")
 			require.Len(t, row.Told, told)
 			require.Equal(t, etajson.Telling{Address: r.Info().Guards[0].Address, Time: row.Told[0].Time, How: etajson.WayInv}, row.Told[0])
+			require.Equal(t, told, fetchLikeCore(time.Hour, tx, cores...))
+			r.requireState(tx, etajson.Private, own.Unseen)
 
 			// Peers that fetch and drop cannot keep it from the others for good.
-			for range 3 * own.LostAfter {
+			for range own.FloodAfter {
 				require.Zero(t, r.flooded(tx)+stranger.copies(tx))
 				require.False(t, r.Payments(false)[0].Exposed)
 				r.mine()
-				fetchLikeCore(2*bound, tx, cores...)
+				require.Equal(t, peers, fetchLikeCore(2*bound, tx, cores...))
 			}
-			require.Equal(t, peers, fetchLikeCore(time.Second, tx, cores...))
 			require.Equal(t, 1, r.flooded(tx))
 		})
 	}
 }
 
-func TestPeerThatHasItAndSaysNothingIsAskedBeforeTheFlood(t *testing.T) {
-	eachProfile(t, FallbackHandover, func(t *testing.T, r *rig) {
-		busy, tx := r.modern(outbound), r.payment()
-		for r.send(tx); busy.asked() == 0; pass(time.Second) {
-			require.Zero(t, r.flooded(tx))
-		}
-		busy.Tx(btcutil.NewTx(tx), func() error {
-			t.Error("from the mempool it would be announced to strangers")
-			return nil
+func TestPeersThatHaveItAndSayNothingAreNotAskedAndCauseNoFlood(t *testing.T) {
+	for kind, connect := range map[string]func(*rig) *remote{"stock": kinds["stock"], "capable": kinds["capable"]} {
+		t.Run(kind, func(t *testing.T) {
+			eachProfile(t, FallbackHandover, func(t *testing.T, r *rig) {
+				peer, stranger, tx := connect(r), r.dial(inbound, 0), r.payment()
+				r.send(tx)
+				pass(time.Hour)
+				require.Zero(t, r.flooded(tx)+stranger.copies(tx)+peer.asked())
+				require.False(t, r.requireState(tx, etajson.Private, own.Silence).Exposed)
+			})
 		})
-		pass(time.Hour)
-		r.requireState(tx, etajson.Private, own.Unseen)
-		require.Zero(t, r.flooded(tx))
-	})
-}
-
-func TestPeerThatLackedItWhenAskedMayStillBringIt(t *testing.T) {
-	withRig(t, Options{}, func(t *testing.T, r *rig) {
-		peer, tx, offered := r.modern(outbound), r.payment(), false
-		for r.send(tx); peer.asked() == 0; {
-			pass(time.Second)
-		}
-		peer.NotFound(&wire.MsgNotFound{InvList: inv(tx.TxHash()).InvList})
-		peer.Tx(btcutil.NewTx(tx), func() error {
-			offered = true
-			return nil
-		})
-		require.True(t, offered)
-	})
+	}
 }
 
 func TestStrangerIsNoWitness(t *testing.T) {
 	withRig(t, Options{}, func(t *testing.T, r *rig) {
-		deaf, tx, began := r.stockPeers(8), r.payment(), time.Now()
+		deaf, tx, began := deafen(r.stockPeers(8)...), r.payment(), time.Now()
 		for r.send(tx); r.flooded(tx) == 0; pass(time.Second) {
 			stranger := r.dial(inbound, 0)
 			stranger.Inv(inv(tx.TxHash()))
@@ -189,7 +171,7 @@ func TestNothingThatAPeerSendsChangesTheRoundsOverTor(t *testing.T) {
 				tx := r.spend(coin, replaceable)
 				r.send(tx)
 				meddle(r, tx, r.spend(coin, bumped))
-				pass(time.Hour)
+				pass(blockTime)
 				require.Equal(t, own.Rounds, r.tor.count(tx))
 				require.Equal(t, etajson.WayTor, r.Payments(true)[0].Told[0].How)
 			})

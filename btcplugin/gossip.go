@@ -10,6 +10,7 @@ import (
 	"github.com/btcsuite/btcd/mempool"
 	"github.com/btcsuite/btcd/wire/v2"
 
+	"github.com/etarelay/etarelay/btcplugin/etajson"
 	"github.com/etarelay/etarelay/btcplugin/internal/inventory"
 	"github.com/etarelay/etarelay/btcplugin/internal/payer"
 )
@@ -20,12 +21,12 @@ import (
 func isTx(item *wire.InvVect) bool { return item.Type&^wire.InvWitnessFlag == wire.InvTypeTx }
 
 // Inv handles the transactions of the peer's inv, and returns what is left for btcd.
-// While the chain's tip is recent it fetches them even if btcd is fetching blocks,
-// which any peer can cause by claiming a greater height.
+// It fetches them even if btcd takes itself for behind, which any peer can cause by
+// claiming a greater height.
 func (peer *Peer) Inv(inv *wire.MsgInv) (rest *wire.MsgInv) {
-	p := peer.plugin
-	fetches := p.synced.Load() && !p.node.BlocksOnly
-	if peer.hear(inv, fetches); !fetches {
+	fetches := peer.plugin.fetches()
+	peer.hear(inv, fetches)
+	if !fetches {
 		return inv
 	}
 	return &wire.MsgInv{InvList: slices.DeleteFunc(slices.Clone(inv.InvList), isTx)}
@@ -85,11 +86,6 @@ func (peer *Peer) ask(txids []chainhash.Hash) {
 // Tx handles the peer's tx message. process offers it to the mempool, and returns the refusal.
 func (peer *Peer) Tx(tx *btcutil.Tx, process func() error) {
 	p := peer.plugin
-	if peer.inventory.Answers(*tx.Hash()) {
-		// That peer has not announced it, so this node might be the first to.
-		peer.witness(payer.Heard, *tx.Hash())
-		return
-	}
 	if peer.inventory.Arriving(tx) {
 		switch err := process(); {
 		case p.node.isPublic(tx.Hash()):
@@ -133,7 +129,6 @@ func (peer *Peer) NotFound(msg *wire.MsgNotFound) (txs, rest *wire.MsgNotFound) 
 	txs, rest = &wire.MsgNotFound{}, &wire.MsgNotFound{}
 	for _, item := range msg.InvList {
 		if isTx(item) {
-			peer.inventory.Answers(item.Hash)
 			peer.inventory.Answered(item.Hash, false)
 			txs.InvList = append(txs.InvList, item)
 		} else {
@@ -159,17 +154,23 @@ func (peer *Peer) Serve(txid chainhash.Hash) *btcutil.Tx {
 
 // offer announces a transaction to the peer alone, after the ancestors that it wants and
 // does not know: btcd never asks for a parent. The others it may fetch, as Bitcoin Core
-// does for a child that pays for its parent. It returns all that it announced.
-func (peer *Peer) offer(desc *mempool.TxDesc, ancestors []*mempool.TxDesc) (announced []*mempool.TxDesc) {
+// does for a child that pays for its parent.
+func (peer *Peer) offer(desc *mempool.TxDesc, ancestors []*mempool.TxDesc) {
 	if !peer.plugin.node.Serves {
-		peer.send(parcel{msg: desc.Tx.MsgTx(), size: desc.Tx.MsgTx().SerializeSize()})
-		return []*mempool.TxDesc{desc}
+		peer.push(desc.Tx)
+		return
 	}
 	for _, each := range append(slices.Clip(ancestors), desc) {
-		if peer.inventory.Offer(each.Tx); peer.link.Accepts(each.FeePerKB) {
+		peer.inventory.Offer(each.Tx)
+		if peer.link.Accepts(each.FeePerKB) {
 			peer.send(parcel{inv: each.Tx.Hash(), size: chainhash.HashSize})
-			announced = append(announced, each)
 		}
 	}
-	return announced
+}
+
+// push sends a transaction unasked.
+func (peer *Peer) push(tx *btcutil.Tx) {
+	if peer.send(parcel{msg: tx.MsgTx(), size: tx.MsgTx().SerializeSize()}) {
+		peer.told(tx, etajson.WayInv)
+	}
 }

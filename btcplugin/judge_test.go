@@ -169,6 +169,7 @@ func TestJournalOfAWipedChainDoesNoHarm(t *testing.T) {
 		peer := r.capable(outbound)
 		pass(3 * time.Second)
 		require.Equal(t, 1, peer.copies(replayed), "the node has rejoined the chain that it was made for")
+		r.arrive(replayed)
 		pass(time.Hour)
 		require.Zero(t, peer.copies(gone))
 		require.NotContains(t, r.warned(), "delayed")

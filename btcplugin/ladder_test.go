@@ -103,22 +103,26 @@ var kinds = map[string]func(*rig) *remote{
 	"inbound": func(r *rig) *remote { return r.modern(inbound) },
 }
 
-func TestSilenceEndsInAFloodWithinTheBound(t *testing.T) {
+func TestPaymentThatNoOutboundPeerHearsIsFloodedWithinTheBound(t *testing.T) {
 	for _, synced := range []bool{true, false} {
 		for kind, connect := range kinds {
 			for _, flaps := range []bool{false, true} {
 				t.Run(fmt.Sprintf("synced %v, %s peer, reconnecting %v", synced, kind, flaps), func(t *testing.T) {
 					eachProfile(t, FallbackHandover, func(t *testing.T, r *rig) {
 						tx, began := r.payment(), time.Now()
-						if r.unsynced.Store(!synced); !synced {
-							began = began.Add(relay.StrandedWait)
+						if !synced {
+							r.unsynced.Store(true)
+							began = began.Add(2 * relay.StrandedWait) // before its first attempt, and before its flood
 						}
+						peer := deafen(connect(r))[0]
+						r.dial(inbound, 0)
 						r.send(tx)
-						for peer := connect(r); r.flooded(tx) == 0; {
-							require.Less(t, time.Since(began), bound-trickle)
-							if pass(3 * time.Second); flaps {
+						for r.flooded(tx) == 0 {
+							require.Less(t, time.Since(began), bound)
+							pass(3 * time.Second)
+							if flaps {
 								peer.leave()
-								peer = connect(r)
+								peer = deafen(connect(r))[0]
 							}
 							_ = r.sendAs(true, tx) // an anxious wallet must not set the clock back
 						}
@@ -141,7 +145,7 @@ func TestRepeatReachesAStrangerOnlyAfterBlocksHavePassedItOver(t *testing.T) {
 					peer, stranger := kinds[kind](r), r.modern(inbound)
 					pass(time.Hour)
 					require.Positive(t, peer.copies(tx))
-					for range 3 * own.LostAfter {
+					for range own.FloodAfter {
 						require.Zero(t, r.flooded(tx)+stranger.copies(tx))
 						r.mine()
 						pass(blockTime)
@@ -198,7 +202,9 @@ func TestChildBringsAParentThatNoPeerTakes(t *testing.T) {
 		r.send(parent, rich)
 		require.Equal(t, []wire.Message{inv(rich.TxHash())}, peer.all())
 		require.Equal(t, parent, peer.Serve(parent.TxHash()).MsgTx())
-		pass(bound)
+		pass(time.Hour)
+		require.Zero(t, r.mempool.Count())
+		r.passOver(own.FloodAfter)
 		require.Equal(t, 2, r.mempool.Count())
 	})
 }
@@ -209,7 +215,7 @@ func TestResumedPaymentPrefersAnOutboundPeer(t *testing.T) {
 		r.send(tx)
 		r.restart()
 		caller := r.capable(inbound)
-		pass(startGrace - time.Second)
+		pass(own.StartGrace - time.Second)
 		r.requireState(tx, etajson.Waiting, own.Dialling)
 		require.Zero(t, caller.copies(tx))
 		pass(2 * time.Second)
@@ -242,7 +248,7 @@ func TestChildOfAParentFromBeforeTheRestart(t *testing.T) {
 		r.send(child)
 		require.Equal(t, 1, peer.copies(child), "peers still have the parent")
 		require.Zero(t, peer.copies(parent))
-		pass(bound)
+		r.passOver(own.FloodAfter)
 		require.Equal(t, 2, r.mempool.Count())
 	})
 }
@@ -270,7 +276,7 @@ func TestChildOfAForgottenForeignParentIsStillOffered(t *testing.T) {
 		tx := r.childOf(income)
 		r.send(tx)
 		r.restart()
-		relay, other := r.capable(outbound), r.dial(inbound, 0)
+		relay, other := deafen(r.capable(outbound))[0], r.dial(inbound, 0)
 		pass(2 * time.Second)
 		require.Equal(t, 1, relay.copies(tx))
 		require.Zero(t, other.copies(tx))
@@ -290,7 +296,8 @@ func TestChildOfAForgottenForeignParentIsStillOffered(t *testing.T) {
 
 func TestFallbackBringsAncestorsThatPeersHaveForgotten(t *testing.T) {
 	withRig(t, Options{}, func(t *testing.T, r *rig) {
-		r.capable(outbound)
+		deafen(r.capable(outbound))
+		r.dial(inbound, 0)
 		income, bystander := r.payment(), r.payment()
 		r.arrive(income)
 		r.arrive(bystander)
@@ -299,7 +306,9 @@ func TestFallbackBringsAncestorsThatPeersHaveForgotten(t *testing.T) {
 		r.arrive(parent)
 
 		tx := r.childOf(parent)
-		for r.send(tx); r.flooded(tx) == 0; pass(time.Second) {
+		r.send(tx)
+		for began := time.Now(); r.flooded(tx) == 0; pass(time.Second) {
+			require.Less(t, time.Since(began), bound)
 			require.Zero(t, r.flooded(income)+r.flooded(parent), "that would name the source")
 		}
 		require.Equal(t, 1, r.flooded(income))

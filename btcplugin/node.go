@@ -4,6 +4,7 @@ import (
 	"iter"
 	"time"
 
+	"github.com/btcsuite/btcd/blockchain"
 	"github.com/btcsuite/btcd/btcutil/v2"
 	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/mempool"
@@ -86,6 +87,12 @@ type Node struct {
 
 	// Blocks yields the chain's blocks from the tip down.
 	Blocks iter.Seq[*btcutil.Block]
+
+	// Spent returns the coins that a connected block spends, in order.
+	Spent func(*btcutil.Block) ([]blockchain.SpentTxOut, error)
+
+	// Backlog returns the number of blocks of which the node has only the headers.
+	Backlog func() int
 }
 
 // Link is what the plugin needs from one of btcd's peers. The fields after
@@ -114,6 +121,10 @@ type Link struct {
 
 	// Announce adds a txid to the link's next inv. It may block.
 	Announce func(txid chainhash.Hash)
+
+	// Answered returns when the link's last ping was sent, if the peer has answered it, and
+	// otherwise zero. Without it the peer is taken to hear all that it is sent.
+	Answered func() time.Time
 }
 
 // relayFee is the least that a transaction of this virtual size must pay.

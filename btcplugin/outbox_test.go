@@ -21,7 +21,7 @@ func TestFrozenPeerLosesOnlyItsOwnMessages(t *testing.T) {
 				frozen.frozen.Store(true)
 				var sent []wire.Message
 				for i := range 1 + c.room + 3 {
-					sent = append(sent, wire.NewMsgPing(uint64(i)))
+					sent = append(sent, wire.NewMsgPong(uint64(i)))
 					r.locked(func() {
 						frozen.send(parcel{msg: sent[i], size: c.size})
 						healthy.send(parcel{msg: sent[i], size: c.size})
@@ -40,5 +40,5 @@ func TestAncestorsOfALongChainLeaveRoomForMessages(t *testing.T) {
 	for range 25 * pool.PeerShare.Entries {
 		require.True(t, o.push(parcel{inv: new(chainhash.Hash), size: chainhash.HashSize}))
 	}
-	require.True(t, o.push(parcel{msg: wire.NewMsgPing(1)}))
+	require.True(t, o.push(parcel{msg: wire.NewMsgPong(1)}))
 }

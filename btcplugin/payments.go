@@ -1,7 +1,6 @@
 package btcplugin
 
 import (
-	"maps"
 	"slices"
 
 	"github.com/btcsuite/btcd/btcutil/v2"
@@ -29,29 +28,30 @@ func (p *Plugin) step(tick bool) {
 		switch order.Op {
 		case own.Launch, own.Follow:
 			p.locked(func() { p.launch(order) })
-		case own.Withdraw:
-			p.locked(func() { p.withdraw(order) })
-		case own.Widen:
-			p.locked(func() { p.offerTo(p.chosenPeers(), order) })
-		case own.Ask:
-			p.locked(func() {
-				for _, peer := range p.chosenPeers() {
-					peer.inventory.Ask(*order.Tx.Hash())
-				}
-			})
+		case own.Offer:
+			p.locked(func() { p.offer(order) })
 		case own.Flood:
 			p.flood(order)
+		case own.Withdraw, own.Recall:
+			p.locked(func() { p.withdraw(order) })
 		}
 	}
 }
 
-// chosenPeers returns the outbound peers, or all if there is none.
-func (p *Plugin) chosenPeers() []*Peer {
-	all := slices.Collect(maps.Values(p.peers))
-	if outbound := slices.DeleteFunc(slices.Clone(all), func(peer *Peer) bool { return !peer.link.Outbound }); len(outbound) > 0 {
-		return outbound
+// recipients returns those that an order names and that are still there. If it is a repeat,
+// their links may then carry its inv again.
+func (p *Plugin) recipients(order payer.Order) (peers []*Peer) {
+	for _, id := range order.To {
+		peer := p.peers[id]
+		if peer == nil {
+			continue
+		}
+		if order.Repeat {
+			peer.inventory.Repeat(*order.Tx.Hash())
+		}
+		peers = append(peers, peer)
 	}
-	return all
+	return peers
 }
 
 // lose notes that a payment has no place in the private pool.
@@ -72,19 +72,29 @@ func (p *Plugin) launch(order payer.Order) {
 		e = pool.NewEntry(order.Tx, btcutil.Amount(order.Fee), mempool.GetTxVirtualSize(order.Tx))
 	}
 	p.pool.AddOwn(e)
-	e.Payment = &pool.Payment{Ancestors: order.Ancestors, Inbound: p.countPeers().outbound == 0, Echoed: e.FromPeer()}
+	e.Payment = &pool.Payment{Ancestors: order.Ancestors, To: order.To, Hold: order.Hold, Repeat: order.Repeat, Echoed: e.FromPeer()}
 	p.trails.Came(*e.Tx.Hash(), trail.Here)
-	p.repeat(p.chosenPeers(), order)
 	switch {
 	case order.Op == own.Follow:
 		p.follow(e, trail.Here)
 	case !e.Idle || e.Publishing:
-		p.report(e, payer.Carried) // a peer has brought it, so it is on its way already
+		// A peer has brought it, so it is on its way already.
 	default:
 		e.Idle = false
 		p.updateGuards()
 		p.apply(p.engine.Submit(p.now(), e.ID), trail.Here)
 	}
+}
+
+// offerPayment announces a payment to the peer that the engine or a parent has picked.
+func (peer *Peer) offerPayment(e *pool.Entry) {
+	if e.IsSecret() {
+		peer.plugin.payer.Post(payer.Event{Kind: payer.Picked, Txid: *e.Tx.Hash(), Link: peer.id(), Address: peer.link.Address})
+		if e.Payment.Repeat {
+			peer.inventory.Repeat(*e.Tx.Hash())
+		}
+	}
+	peer.offer(e.Desc(), e.Payment.Ancestors)
 }
 
 // isStrangerTo reports whether an entry is a payment that the node must seem to this peer
@@ -97,27 +107,17 @@ func (peer *Peer) isStrangerTo(e *pool.Entry) bool {
 // begins anew, or its earlier time-out would show that the node had had it. The payer's
 // own clock still bounds the delay.
 func (peer *Peer) echo(e *pool.Entry, child bool) {
-	if engine := peer.plugin.engine; peer.isStrangerTo(e) {
+	stranger := peer.isStrangerTo(e)
+	if stranger {
 		if child {
-			engine.Forget(e.ID) // no message for the engine follows
+			peer.plugin.engine.Forget(e.ID) // no message for the engine follows
 		} else {
-			relay.Disown(engine, e.ID)
+			relay.Disown(peer.plugin.engine, e.ID)
 		}
-		if e.Timer != nil {
-			e.Timer.Stop()
-		}
-		e.Idle, e.Timer = true, nil
+		e.Rest()
 	}
-	if e.Payment != nil {
+	if e.Payment != nil && (stranger || !e.Payment.Hold) {
 		e.Payment.Echoed = true
-	}
-}
-
-func (p *Plugin) repeat(peers []*Peer, order payer.Order) {
-	if order.Repeat {
-		for _, peer := range peers {
-			peer.inventory.Repeat(*order.Tx.Hash())
-		}
 	}
 }
 
@@ -129,74 +129,56 @@ func (p *Plugin) report(e *pool.Entry, kind payer.Kind) {
 }
 
 func (peer *Peer) told(tx *btcutil.Tx, how etajson.Way) {
-	peer.plugin.payer.Post(payer.Event{Kind: payer.Told, Txid: *tx.Hash(), Link: peer.id(), Text: peer.link.Address, How: how})
+	peer.plugin.payer.Post(payer.Event{Kind: payer.Told, Txid: *tx.Hash(), Link: peer.id(), Address: peer.link.Address, How: how})
 }
 
 func (p *Plugin) withdraw(order payer.Order) {
-	if order.Gone {
-		p.inventory.Retract(*order.Tx.Hash())
-	}
 	e := p.pool.Get(relay.TxID(*order.Tx.WitnessHash()))
-	if e == nil || e.Payment == nil {
-		return
+	secret := e != nil && e.IsSecret()
+	if e != nil {
+		e.Payment = nil
 	}
-	echoed := e.Payment.Echoed
-	switch e.Payment = nil; {
-	case echoed: // the node owes it what any holder would do
-	case order.Gone:
+	switch {
+	case e != nil && !secret:
+		// A peer has brought it, and the node owes it what any holder would do.
+	case secret && order.Op == own.Recall:
 		p.discard(e)
-	default:
+	case secret:
 		p.release(e)
+	case order.Op == own.Recall:
+		p.inventory.Retract(*order.Tx.Hash())
 	}
 }
 
-func (p *Plugin) offerTo(peers []*Peer, order payer.Order) {
-	p.repeat(peers, order)
-	for _, peer := range peers {
-		if peer.link.Accepts(order.FeePerKB) {
-			for _, desc := range peer.offer(order.TxDesc, order.Ancestors) {
-				peer.told(desc.Tx, etajson.WayInv)
-			}
-		}
+func (p *Plugin) offer(order payer.Order) {
+	for _, peer := range p.recipients(order) {
+		peer.offer(order.TxDesc, order.Ancestors)
 	}
 }
 
 // flood puts a payment into the mempool and announces it, after its ancestors, since a
 // peer may have forgotten one. If the mempool refuses, peers may yet take it.
 func (p *Plugin) flood(order payer.Order) {
-	running := false
 	p.locked(func() {
-		running = true
 		p.counters.Fallbacks++
-		p.repeat(slices.Collect(maps.Values(p.peers)), order)
+		p.recipients(order)
 	})
-	if !running {
-		return
-	}
-	log.Warnf("No capable peer, nor any outbound one, has taken an own transaction: flooding it, which gives it no privacy. " +
-		"Use --etafallback=hold to wait instead")
-	p.payer.Post(payer.Event{Kind: payer.Told, Txid: *order.Tx.Hash(), Text: "*", How: etajson.WayFlood})
-	var err error
+	log.Warnf("No capable peer, nor any outbound one, has brought an own transaction to the miners: flooding it, which gives " +
+		"it no privacy. Use --etafallback=hold to wait instead")
 	wasPublic := p.node.isPublic(order.Tx.Hash())
 	for _, each := range append(order.Ancestors, order.TxDesc) {
 		if desc := p.node.Public(each.Tx.Hash()); desc != nil {
 			p.node.Announce(desc)
-		} else if err = p.node.Publish(each.Tx); err == nil && each != order.TxDesc {
-			p.payer.Post(payer.Event{Kind: payer.Told, Txid: *each.Tx.Hash(), Text: "*", How: etajson.WayFlood})
+		} else if err := p.node.Publish(each.Tx); err != nil {
+			log.Debugf("The mempool refuses a flood: %v", err)
 		}
 	}
 	p.locked(func() {
 		switch {
-		case wasPublic:
-		case err == nil:
-			p.counters.Published++
 		case !p.node.isPublic(order.Tx.Hash()):
-			for _, peer := range p.peers {
-				if peer.link.Accepts(order.FeePerKB) {
-					peer.offer(order.TxDesc, order.Ancestors)
-				}
-			}
-			p.payer.Post(payer.Event{Kind: payer.Unpublished, Txid: *order.Tx.Hash(), Text: err.Error()})
+			p.offer(order)
+		case !wasPublic:
+			p.counters.Published++
 		}
 	})
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/btcsuite/btcd/wire/v2"
 	"golang.org/x/time/rate"
 
+	"github.com/etarelay/etarelay/btcplugin/etajson"
 	"github.com/etarelay/etarelay/btcplugin/etawire"
 	"github.com/etarelay/etarelay/btcplugin/internal/inventory"
 	"github.com/etarelay/etarelay/btcplugin/internal/trail"
@@ -46,6 +47,10 @@ type Peer struct {
 
 	roundTrip, pingGap time.Duration
 	nextPing           time.Time
+
+	// pinged is when the heartbeat last went to the peer, and answered is [Link].Answered's
+	// latest result.
+	pinged, answered time.Time
 }
 
 // Connect adds a peer that btcd has admitted, past its bans and limits. It must be
@@ -57,11 +62,13 @@ func (p *Plugin) Connect(link Link) *Peer {
 		offered: link.Services&p.Services() != 0,
 		txs:     rate.NewLimiter(txRate, txBurst), messages: rate.NewLimiter(messageRate, messageBurst),
 	}
-	peer.sent.txs, peer.inventory = rate.NewLimiter(txRate, txBurst), p.inventory.Join(peer.info, peer.ask)
+	peer.sent.txs = rate.NewLimiter(txRate, txBurst)
+	peer.inventory = p.inventory.Join(peer.info, peer.ask, func(tx *btcutil.Tx) { peer.told(tx, etajson.WayInv) })
 	go peer.outbox.drain(link)
 	p.locked(func() {
 		p.peers[peer.info.ID] = peer
 		p.guards.join(peer)
+		p.heartbeat.heard = peer.since // the handshake went both ways
 		if peer.offered {
 			peer.send(parcel{msg: etawire.HelloFrame(etawire.Hello{Version: etawire.Version2, Family: p.opts.family()})})
 		} else {
@@ -110,7 +117,7 @@ func (peer *Peer) greet(hello etawire.Hello) {
 // Bitcoin Core does, since it could validate nothing.
 func (peer *Peer) sendFeeFilter() {
 	feeRate := int64(peer.plugin.node.MinRelayFee)
-	if !peer.plugin.synced.Load() {
+	if !peer.plugin.chain.validates.Load() {
 		feeRate = btcutil.MaxSatoshi
 	}
 	peer.send(parcel{msg: wire.NewMsgFeeFilter(feeRate)})
@@ -167,17 +174,24 @@ func (peer *Peer) sampleLatency() {
 		if !peer.info.Outbound && peer.plugin.countPeers().outbound > 0 {
 			return // the engine goes by outbound links, if there are any
 		}
-		// A nonce is public, so it does not come from the engine's source.
-		if nonce, err := wire.RandomUint64(); err == nil {
-			peer.send(parcel{msg: wire.NewMsgPing(nonce)})
-		}
+		peer.ping()
 	}
 }
 
-func (peer *Peer) send(p parcel) {
-	if !peer.outbox.push(p) {
+func (peer *Peer) ping() {
+	// A nonce is public, so it does not come from the engine's source.
+	if nonce, err := wire.RandomUint64(); err == nil {
+		peer.send(parcel{msg: wire.NewMsgPing(nonce)})
+	}
+}
+
+// send reports whether the link had room.
+func (peer *Peer) send(p parcel) bool {
+	queued := peer.outbox.push(p)
+	if !queued {
 		peer.plugin.counters.Unsent++
 	}
+	return queued
 }
 
 // wants applies feefilter and relay=false, which btcd enforces for inv only, and the
@@ -190,7 +204,7 @@ func (p *Plugin) wants(id relay.PeerID, tx relay.TxID) bool {
 	case peer.info.Capable && e.Size() > etawire.MaxTxSize:
 		return false
 	case e.IsSecret():
-		return peer.link.Outbound || e.Payment.Inbound
+		return slices.Contains(e.Payment.To, id)
 	}
 	return !peer.info.Capable || slices.Contains(e.SentTo, id) || peer.sent.allows(e)
 }

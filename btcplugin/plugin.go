@@ -5,7 +5,6 @@ import (
 	"math/rand/v2"
 	"path/filepath"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/btcsuite/btcd/btcutil/v2"
@@ -56,22 +55,22 @@ type Plugin struct {
 	// heavy holds a token while a peer's large transaction is being checked.
 	heavy chan struct{}
 
-	// synced is the node's last word on its chain.
-	synced atomic.Bool
+	chain chainState
 
 	// mu guards all below. Nothing that waits on a peer, a script or the disk runs
 	// under it.
-	mu       sync.Mutex
-	stopped  bool
-	rand     *rand.Rand
-	engine   relay.Engine
-	network  network
-	peers    map[relay.PeerID]*Peer
-	guards   guards
-	pool     *pool.Pool
-	trails   *trail.Book
-	prompt   promptTrickle
-	counters etajson.Counters
+	mu        sync.Mutex
+	stopped   bool
+	rand      *rand.Rand
+	engine    relay.Engine
+	network   network
+	peers     map[relay.PeerID]*Peer
+	guards    guards
+	pool      *pool.Pool
+	trails    *trail.Book
+	prompt    promptTrickle
+	heartbeat heartbeat
+	counters  etajson.Counters
 
 	// refusals holds the transactions whose scripts failed, which no block can change,
 	// with the abuse if it was one. It goes by wtxid, so that a copy with a spoilt
@@ -122,7 +121,7 @@ func newPlugin(opts Options, node Node, random *rand.Rand, tor payer.Sender) (*P
 	p.inventory = inventory.New(node.Trickle, p.node.isPublic)
 	p.disk.Work, p.publisher.Work, p.refusals.Limit, p.trails = &p.work, &p.work, maxRefusals, trail.New(p.canFollow)
 	p.prompt.phase = time.Duration(random.Uint32()) * time.Microsecond
-	p.synced.Store(node.Synced())
+	p.chain.update(&p.node)
 	if err := p.updateNetwork(); err != nil {
 		return nil, err
 	}
@@ -153,8 +152,8 @@ func (p *Plugin) payerConfig(dir string, tor payer.Sender) payer.Config {
 		seed[i] = byte(p.rand.Uint32())
 	}
 	cfg := payer.Config{
-		Config: own.Config{Handover: p.handsOver(), Rand: rand.New(rand.NewChaCha8(seed)), Trickle: p.node.Trickle},
-		Dir:    dir, NewChain: p.node.NewChain, MinRelayFee: p.node.MinRelayFee, Check: p.node.checkOwn, Public: p.node.Public,
+		Config: own.Config{Handover: p.handsOver(), NewChain: p.node.NewChain, Rand: rand.New(rand.NewChaCha8(seed)), Trickle: p.node.Trickle},
+		Dir:    dir, MinRelayFee: p.node.MinRelayFee, Check: p.node.checkOwn, Public: p.node.Public,
 		Blocks: p.node.Blocks, Tor: tor, TorProxy: p.node.Tor.Proxy, Log: log,
 	}
 	switch {
@@ -182,7 +181,11 @@ func (p *Plugin) Start() {
 	log.Infof("Relaying transactions privately with profile %s", p.opts.Profile)
 
 	// The payer has a goroutine of its own, since it may wait for the disk.
-	p.onWake(func() { p.step(true) })
+	var alerts alertLog
+	p.onWake(func() {
+		p.step(true)
+		alerts.follow(p)
+	})
 	p.work.Go(func() {
 		ticker := time.NewTicker(min(max(p.node.Trickle/4, 50*time.Millisecond), time.Second))
 		defer ticker.Stop()
@@ -222,13 +225,14 @@ func (p *Plugin) wake() {
 // peers' are left to the time-outs of the nodes that sent them.
 func (p *Plugin) Stop() {
 	p.stepping.Lock()
-	p.payer.Close()
-	p.stepping.Unlock()
 	p.locked(func() {
 		p.stopped = true
 		close(p.quit)
 		p.guards.saveAbsences()
+		p.inventory.RetractAll() // nothing may go out that the journal would not know of
 	})
+	p.payer.Close()
+	p.stepping.Unlock()
 	p.work.Wait()
 }
 
@@ -248,6 +252,7 @@ func (p *Plugin) tick() {
 	for _, peer := range p.peers {
 		peer.tick()
 	}
+	p.beat()
 	p.tickGuards()
 	p.trails.Expire(time.Now().Add(-trailTrickles * p.node.Trickle))
 	p.inventory.Expire()

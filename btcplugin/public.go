@@ -1,8 +1,6 @@
 package btcplugin
 
 import (
-	"cmp"
-	"math"
 	"slices"
 
 	"github.com/btcsuite/btcd/blockchain"
@@ -37,7 +35,7 @@ func (p *Plugin) Announced(txs []*mempool.TxDesc) {
 }
 
 // becamePublic ends tx's private phase, and returns the work of judging its rivals.
-// The payer judges those that are payments.
+// The payer judges those that only this node has.
 func (p *Plugin) becamePublic(tx *btcutil.Tx) (judgements []func()) {
 	p.overrun(tx)
 	if e := p.pool.ByTxid(*tx.Hash()); e != nil && e.Publishing && e.Prompt {
@@ -46,7 +44,7 @@ func (p *Plugin) becamePublic(tx *btcutil.Tx) (judgements []func()) {
 	for _, e := range p.pool.Conflicts(tx.MsgTx()) {
 		if e.Tx.Hash().IsEqual(tx.Hash()) {
 			p.release(e)
-		} else if e.Payment == nil {
+		} else if !e.IsSecret() {
 			judgements = append(judgements, p.recheck(e))
 		}
 	}
@@ -80,15 +78,14 @@ func (p *Plugin) ChainChanged(n *blockchain.Notification) {
 	for _, tx := range block.Transactions() {
 		tx.Hash()
 	}
-	change := payer.Block{Block: block, Disconnected: n.Type == blockchain.NTBlockDisconnected, GoingRate: math.MaxInt64}
-	switch p.checkSync(); {
+	change := payer.Block{Block: block, Disconnected: n.Type == blockchain.NTBlockDisconnected, Fees: p.fees(block)}
+	p.checkSync()
+	switch {
 	case !p.opts.Private():
 	case change.Disconnected:
 		p.inventory.TipChanged(nil)
 	default:
-		if p.inventory.TipChanged(block); p.synced.Load() {
-			change.GoingRate = p.goingRate(block)
-		}
+		p.inventory.TipChanged(block)
 	}
 	p.payer.TipChanged(change)
 	p.locked(func() {
@@ -106,19 +103,6 @@ func (p *Plugin) ChainSettled(*blockchain.Notification) {
 		change.Followed = true
 		p.payer.TipChanged(change)
 		p.wake()
-	}
-}
-
-// checkSync tells capable peers if the node has caught up or fallen behind.
-func (p *Plugin) checkSync() {
-	if synced := p.node.Synced(); p.synced.Swap(synced) != synced {
-		p.locked(func() {
-			for _, peer := range p.peers {
-				if peer.info.Capable {
-					peer.sendFeeFilter()
-				}
-			}
-		})
 	}
 }
 
@@ -142,24 +126,36 @@ func (p *Plugin) blockConnected(block *btcutil.Block) {
 	}
 }
 
-// goingRate returns the fee rate above which a block had room: less than half of
-// it went to others that may pay as much. It runs before btcd takes the block's
-// transactions out of the mempool, which knows their fees.
-func (p *Plugin) goingRate(block *btcutil.Block) int64 {
-	type bid struct{ rate, weight int64 }
-	bids := make([]bid, len(block.Transactions()))
+// fees returns the look-up of what a block's transactions paid. A host that cannot say has
+// only its mempool, which btcd is about to clear of them.
+func (p *Plugin) fees(block *btcutil.Block) func() []btcutil.Amount {
+	known := slices.Repeat([]btcutil.Amount{-1}, len(block.Transactions()))
+	if p.node.Spent != nil {
+		return func() []btcutil.Amount { return feesFromSpent(block, p.node.Spent, known) }
+	}
 	for i, tx := range block.Transactions() {
-		bids[i] = bid{math.MaxInt64, blockchain.GetTransactionWeight(tx)}
 		if desc := p.node.Public(tx.Hash()); desc != nil {
-			bids[i].rate = desc.FeePerKB
+			known[i] = btcutil.Amount(desc.Fee)
 		}
 	}
-	slices.SortFunc(bids, func(a, b bid) int { return cmp.Compare(b.rate, a.rate) })
-	var taken int64
-	for _, b := range bids {
-		if taken += b.weight; taken >= blockchain.MaxBlockWeight/2 {
-			return b.rate
+	return func() []btcutil.Amount { return known }
+}
+
+// feesFromSpent fills in fees, and leaves those of the coinbase and of a block that has gone.
+func feesFromSpent(block *btcutil.Block, find func(*btcutil.Block) ([]blockchain.SpentTxOut, error), fees []btcutil.Amount) []btcutil.Amount {
+	spent, err := find(block)
+	for i, tx := range block.MsgBlock().Transactions {
+		if err != nil || blockchain.IsCoinBaseTx(tx) || len(spent) < len(tx.TxIn) {
+			continue
 		}
+		fees[i] = 0
+		for _, coin := range spent[:len(tx.TxIn)] {
+			fees[i] += btcutil.Amount(coin.Amount)
+		}
+		for _, out := range tx.TxOut {
+			fees[i] -= btcutil.Amount(out.Value)
+		}
+		spent = spent[len(tx.TxIn):]
 	}
-	return -1
+	return fees
 }

@@ -24,24 +24,29 @@ func (r *rig) published() *wire.MsgTx {
 	return tx
 }
 
-func TestRoomyBlocksLeadFromGuardsToOutboundPeersToAll(t *testing.T) {
+// passOver mines empty blocks, each after the usual time, and lets the node act on the last.
+func (r *rig) passOver(blocks int) {
+	for range blocks {
+		pass(blockTime)
+		r.mine()
+	}
+	pass(time.Minute)
+}
+
+func TestRoomyBlocksLeadToOutboundPeersAndThenToAll(t *testing.T) {
 	withRig(t, Options{}, func(t *testing.T, r *rig) {
 		peers := r.neighbours()
 		told := func(tx *wire.MsgTx) (n int) {
 			for _, peer := range peers {
-				n += peer.copies(tx)
+				n += min(peer.copies(tx), 1)
 			}
 			return n
 		}
 		tx := r.published()
-		for _, step := range []struct{ blocks, told, floods int }{{3, 1, 0}, {6, 1 + len(peers), 0}, {12, 1 + len(peers), 1}} {
-			for range step.blocks {
-				require.Equal(t, []int{step.told, step.floods}, []int{told(tx), r.flooded(tx)})
-				r.mine()
-				pass(blockTime)
-			}
+		for _, step := range []struct{ blocks, told, floods int }{{1, 1, 0}, {1, len(peers), 0}, {own.FloodAfter - 2, len(peers), 0}, {1, len(peers), 1}} {
+			r.passOver(step.blocks)
+			require.Equal(t, []int{step.told, step.floods}, []int{told(tx), r.flooded(tx)})
 		}
-		require.Equal(t, 2, r.flooded(tx), "the peers have it, but a miner may not")
 	})
 }
 
@@ -79,14 +84,13 @@ func TestRoomyBlocksBringBackAPaymentThatLostARace(t *testing.T) {
 			withRig(t, Options{}, func(t *testing.T, r *rig) {
 				other, tx := r.stock(), race(r)
 				pass(blockTime)
-				for offers, blocks := range []int{3, 6} {
-					for range blocks {
-						r.requireState(tx, etajson.Waiting, own.Refusal)
-						require.Equal(t, offers+1, other.copies(tx))
-						r.mine()
-						pass(blockTime)
-					}
-					require.Equal(t, offers+2, other.copies(tx))
+				for range 3 {
+					r.requireState(tx, etajson.Waiting, own.Refusal)
+					offers := other.copies(tx)
+					r.mine()
+					pass(2 * time.Second)
+					require.Equal(t, offers+1, other.copies(tx))
+					pass(blockTime)
 				}
 			})
 		})
@@ -101,7 +105,7 @@ func TestChildOfAStuckParentIsNotRepeated(t *testing.T) {
 		r.send(next)
 		r.arrive(next)
 		sent := peer.copies(next)
-		for range own.LostAfter {
+		for range 2 {
 			pass(time.Minute)
 			full := r.spend(r.coin(), wallet.Payment{To: make([]byte, 510_000), Fee: 2_500_000})
 			r.arrive(full)
@@ -140,10 +144,10 @@ func TestNoFloodCountsThatWentToNobody(t *testing.T) {
 		},
 		"with only an unwilling peer left": func(r *rig, tx *wire.MsgTx) {
 			r.dial(inbound, 0).feeFilter.Store(1 << 40)
-			peer := r.stock()
-			for r.send(tx); r.flooded(tx) == 0; {
-				pass(time.Second)
-			}
+			peer := deafen(r.stock())[0]
+			r.send(tx)
+			pass(bound)
+			require.Equal(r.t, 1, r.flooded(tx))
 			peer.leave()
 		},
 	}
@@ -162,48 +166,51 @@ func TestNoFloodCountsThatWentToNobody(t *testing.T) {
 	}
 }
 
-func TestRepeatEndsQuietlyOnceAnotherOutboundPeerAnnouncesIt(t *testing.T) {
+func TestPeersThatAnnounceItAreBelievedForOneBlock(t *testing.T) {
 	withRig(t, Options{}, func(t *testing.T, r *rig) {
-		guard := r.capable(outbound)
-		tx := r.published()
-		other, stranger := r.stock(), r.dial(inbound, 0)
-		for range own.LostAfter {
-			r.mine()
-		}
-		for guard.copies(tx) == 1 {
-			pass(time.Second)
-		}
-		stranger.Heard(inv(tx.TxHash()))
-		r.requireState(tx, etajson.Private, "")
-		other.Heard(inv(tx.TxHash()))
+		r.backlog.Store(100) // so the node fetches nothing
+		guard, tx := r.stock(), r.payment()
+		r.send(tx)
+		witness, mute := r.stock(), r.stock()
+		pass(time.Second)
+		witness.Inv(inv(tx.TxHash()))
 		r.requireState(tx, etajson.Public, "")
-		pass(time.Hour)
-		require.Zero(t, r.flooded(tx)+other.copies(tx)+stranger.copies(tx))
+		r.passOver(1)
+		require.Equal(t, []int{2, 0, 1}, []int{guard.copies(tx), witness.copies(tx), mute.copies(tx)})
+		r.passOver(1)
+		require.Equal(t, 1, witness.copies(tx))
 	})
 }
 
 func TestFullBlocksCountOnlyIfTheyPaidLess(t *testing.T) {
+	const size, dear, cheap = 100_000, 100, 2
+	filler := func(r *rig, coin wallet.Coin, satPerByte int64) *wire.MsgTx {
+		return r.spend(coin, wallet.Payment{To: make([]byte, size), Fee: size * satPerByte})
+	}
 	for name, c := range map[string]struct {
-		satPerByte int64
-		known      bool
-		repeats    int
+		rates   []int64
+		chained bool
+		repeats int
 	}{
-		"higher fees":  {100, true, 0},
-		"unknown fees": {2, false, 0},
-		"lower fees":   {2, true, 1},
+		"higher fees":                     {[]int64{dear, dear, dear, dear, dear, dear}, false, 0},
+		"lower fees":                      {[]int64{cheap, cheap, cheap, cheap, cheap, cheap}, false, 1},
+		"some lower fees":                 {[]int64{cheap, dear, dear, dear, dear, dear}, false, 1},
+		"a cheap parent of a dear child":  {[]int64{cheap, dear, dear, dear, dear, dear}, true, 0},
+		"higher fees in under half of it": {[]int64{dear, dear, dear, dear}, false, 1},
 	} {
 		t.Run(name, func(t *testing.T) {
 			withRig(t, Options{}, func(t *testing.T, r *rig) {
-				const size = 300_000
 				r.capable(outbound)
 				tx := r.published()
-				for range own.LostAfter {
+				for range 2 {
+					// The mempool has seen none of these.
 					var full []*wire.MsgTx
-					for i := range 3 {
-						full = append(full, r.spend(r.coin(), wallet.Payment{To: make([]byte, size), Fee: size * c.satPerByte}))
-						if c.known {
-							r.arrive(full[i])
+					for i, rate := range c.rates {
+						coin := r.coin()
+						if c.chained && i == 1 {
+							coin = wallet.Change(full[0])
 						}
+						full = append(full, filler(r, coin, rate))
 					}
 					r.mine(full...)
 					pass(blockTime)
@@ -214,36 +221,22 @@ func TestFullBlocksCountOnlyIfTheyPaidLess(t *testing.T) {
 	}
 }
 
-func TestFloodThatNobodyHeardIsRepeated(t *testing.T) {
-	floodAlone := func(r *rig) (*wire.MsgTx, *remote) {
-		silent, tx := r.capable(outbound), r.payment()
-		r.send(tx)
-		for r.flooded(tx) == 0 {
-			pass(time.Second)
-		}
-		return tx, silent
-	}
-	for name, c := range map[string]struct {
-		stay    time.Duration
-		restart bool
-		copies  int
-	}{
-		"the peer leaves soon":    {5 * time.Minute, false, 1},
-		"the peer stays":          {own.AudienceTime + time.Minute, false, 0},
-		"the node restarts soon":  {time.Second, true, 1},
-		"the node restarts later": {own.AudienceTime + time.Minute, true, 0},
-	} {
+func TestFloodThatNeverCameBackIsRepeatedInPrivateOnceItsHearersHaveLeft(t *testing.T) {
+	for name, restart := range map[string]bool{"the peers leave": false, "the node restarts": true} {
 		t.Run(name, func(t *testing.T) {
 			withRig(t, Options{}, func(t *testing.T, r *rig) {
-				tx, silent := floodAlone(r)
-				pass(c.stay)
+				silent, caller, tx := deafen(r.capable(outbound))[0], r.dial(inbound, 0), r.payment()
+				r.send(tx)
+				pass(bound)
+				require.Equal(t, 1, r.flooded(tx))
 				silent.leave()
-				if c.restart {
+				caller.leave()
+				if restart {
 					r.restart()
 				}
 				next := r.capable(outbound)
-				pass(startGrace + time.Second)
-				require.Equal(t, c.copies, next.copies(tx))
+				pass(own.StartGrace + time.Second)
+				require.Equal(t, []int{1, 1}, []int{next.copies(tx), r.flooded(tx)})
 			})
 		})
 	}

@@ -121,7 +121,7 @@ func (peer *Peer) deliver(msg relay.Message) {
 	if e == nil || e.Publishing {
 		return
 	}
-	if e.Payment != nil && !e.Idle && slices.Contains(e.SentTo, peer.id()) {
+	if e.Payment != nil && !e.Payment.Hold && !e.Idle && slices.Contains(e.SentTo, peer.id()) {
 		e.Payment.Echoed = true
 	}
 	p.apply(p.engine.Receive(p.now(), peer.info.ID, msg), trail.From(peer.info.ID))

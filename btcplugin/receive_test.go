@@ -233,7 +233,7 @@ func TestFeeFilterOnCapableLinks(t *testing.T) {
 		r.send(tx)
 		pass(5 * time.Second)
 		require.Zero(t, modern.copies(tx)+int(r.requireState(tx, etajson.Waiting, own.NoCapable).Attempts))
-		fetchLikeCore(bound, tx, modern)
+		fetchLikeCore(relay.StrandedWait+bound, tx, modern)
 		require.Equal(t, 1, r.flooded(tx), "it has fetched what it has said that it would not keep")
 	})
 }

@@ -30,6 +30,10 @@ type remote struct {
 
 	mu       sync.Mutex
 	received []wire.Message
+
+	// pinged is when the last ping came. A deaf peer has not answered it.
+	pinged time.Time
+	deaf   atomic.Bool
 }
 
 // dial adds a peer that has sent no hello.
@@ -50,6 +54,8 @@ func (r *rig) dialAt(address string, isOutbound bool, services wire.ServiceFlag)
 				for _, frame := range bundle.Frames {
 					far.received = append(far.received, frame)
 				}
+			} else if msg.Command() == wire.CmdPing {
+				far.pinged = time.Now()
 			} else {
 				far.received = append(far.received, msg)
 			}
@@ -58,6 +64,14 @@ func (r *rig) dialAt(address string, isOutbound bool, services wire.ServiceFlag)
 			}
 		},
 		Address: address,
+		Answered: func() time.Time {
+			far.mu.Lock()
+			defer far.mu.Unlock()
+			if far.deaf.Load() {
+				return time.Time{}
+			}
+			return far.pinged
+		},
 		Announce: func(txid chainhash.Hash) {
 			if <-connected; far.Announces(txid) {
 				far.mu.Lock()
@@ -72,6 +86,14 @@ func (r *rig) dialAt(address string, isOutbound bool, services wire.ServiceFlag)
 	far.leave = sync.OnceFunc(far.Close)
 	r.t.Cleanup(far.leave)
 	return far
+}
+
+// deafen has a peer answer no ping, as if its link carried nothing.
+func deafen(peers ...*remote) []*remote {
+	for _, far := range peers {
+		far.deaf.Store(true)
+	}
+	return peers
 }
 
 func (r *rig) stock() *remote { return r.dial(outbound, 0) }

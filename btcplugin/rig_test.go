@@ -26,6 +26,7 @@ import (
 	"github.com/etarelay/etarelay/btcplugin/internal/own"
 	"github.com/etarelay/etarelay/btcplugin/internal/payer"
 	"github.com/etarelay/etarelay/internal/harness/regtest/wallet"
+	"github.com/etarelay/etarelay/internal/node/oneshot"
 )
 
 const trickle, coinValue = 10 * time.Second, 1e8
@@ -48,6 +49,7 @@ type rig struct {
 	seed, boots uint64
 	newChain    bool
 	height      atomic.Int32
+	backlog     atomic.Int32
 	dialled     chan string
 	slow        atomic.Pointer[func(*btcutil.Tx)] // runs before each check
 	random      rand.Source                       // in place of the seed's
@@ -105,13 +107,17 @@ type fakeTor struct {
 	rounds map[chainhash.Hash][]time.Time
 }
 
-func (f *fakeTor) Send(txs []*wire.MsgTx) {
+func (f *fakeTor) Send(round oneshot.Round) {
+	defer round.Done()
+	if f.down.Load() || round.Announce(func() error { return nil }) != nil {
+		return
+	}
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	if f.rounds == nil {
 		f.rounds = map[chainhash.Hash][]time.Time{}
 	}
-	txid := txs[len(txs)-1].TxHash()
+	txid := round.Txs[len(round.Txs)-1].TxHash()
 	f.rounds[txid] = append(f.rounds[txid], time.Now())
 }
 
@@ -137,6 +143,19 @@ func (r *rig) blocksFromTip(yield func(*btcutil.Block) bool) {
 			return
 		}
 	}
+}
+
+func (r *rig) spentBy(block *btcutil.Block) (spent []blockchain.SpentTxOut, err error) {
+	for _, tx := range block.MsgBlock().Transactions {
+		for _, in := range tx.TxIn {
+			value := int64(coinValue)
+			if parent, ok := r.made.Load(in.PreviousOutPoint.Hash); ok {
+				value = parent.(*wire.MsgTx).TxOut[in.PreviousOutPoint.Index].Value
+			}
+			spent = append(spent, blockchain.SpentTxOut{Amount: value})
+		}
+	}
+	return spent, nil
 }
 
 func (r *rig) boot() {
@@ -173,7 +192,8 @@ func (r *rig) boot() {
 		},
 		Announce: r.countFlood,
 		Serves:   true, NewChain: r.newChain, Tor: torOptions,
-		Has: r.mempool.HaveTransaction, Blocks: r.blocksFromTip,
+		Has: r.mempool.HaveTransaction, Blocks: r.blocksFromTip, Spent: r.spentBy,
+		Backlog: func() int { return int(r.backlog.Load()) },
 		Dial: func(address string) error {
 			select {
 			case r.dialled <- address:
@@ -337,11 +357,13 @@ func (r *rig) confirm(txs ...*wire.MsgTx) {
 	}
 }
 
-// mine tells the plugin of a block before the mempool, as btcd does.
-func (r *rig) mine(txs ...*wire.MsgTx) *btcutil.Block {
+func (r *rig) mine(txs ...*wire.MsgTx) *btcutil.Block { return r.mineAt(time.Now(), txs...) }
+
+// mineAt tells the plugin of a block before the mempool, as btcd does.
+func (r *rig) mineAt(found time.Time, txs ...*wire.MsgTx) *btcutil.Block {
 	r.confirm(txs...)
 	r.height.Add(1)
-	block := btcutil.NewBlock(&wire.MsgBlock{Header: wire.BlockHeader{Timestamp: time.Now()}, Transactions: txs})
+	block := btcutil.NewBlock(&wire.MsgBlock{Header: wire.BlockHeader{Timestamp: found}, Transactions: txs})
 	r.blocks = append(r.blocks, block)
 	r.ChainChanged(&blockchain.Notification{Type: blockchain.NTBlockConnected, Data: block})
 	for _, tx := range block.Transactions() {

@@ -17,6 +17,8 @@ func (p *Plugin) Info() etajson.Info {
 	defer p.mu.Unlock()
 	model, peers, held, counters := p.network.model, p.countPeers(), p.pool.Size(), p.counters
 	counters.Submitted = r.Submitted
+	counters.Timeouts += r.TimeOuts
+	counters.OwnTimeouts += r.TimeOuts
 	found := p.findings(peers, r)
 	return etajson.Info{
 		Profile: p.opts.Profile, Eta: p.opts.Eta,
@@ -46,13 +48,12 @@ func (p *Plugin) Abort(txid string) (*etajson.AbortResult, error) {
 	if err != nil || len(txid) != chainhash.MaxHashStringSize {
 		return nil, btcjson.NewRPCError(btcjson.ErrRPCDecodeHexString, fmt.Sprintf("A txid is 64 hexadecimal digits, not %.80q", txid))
 	}
-	result, err := p.payer.Abort(*hash)
-	p.step(false)
+	result, err := p.payer.Abort(*hash, func() { p.step(false) })
 	switch {
 	case result == nil:
 		return nil, btcjson.NewRPCError(btcjson.ErrRPCNoTxInfo, "No own pending transaction "+hash.String())
 	case err != nil:
-		return nil, btcjson.NewRPCError(btcjson.ErrRPCMisc, "The transaction is stopped, but a restart may resume it: "+err.Error())
+		return nil, btcjson.NewRPCError(btcjson.ErrRPCMisc, "The transaction is stopped, but a restart may resume it until the disk works again: "+err.Error())
 	}
 	return result, nil
 }

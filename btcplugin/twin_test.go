@@ -21,6 +21,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/etarelay/etarelay/btcplugin/etawire"
+	"github.com/etarelay/etarelay/btcplugin/internal/own"
 	"github.com/etarelay/etarelay/internal/harness/regtest/wallet"
 	"github.com/etarelay/etarelay/internal/harness/twin"
 	"github.com/etarelay/etarelay/relay"
@@ -306,17 +307,26 @@ func TestTwins(t *testing.T) {
 	}
 }
 
+// A conflict in the mempool must end a payment that a stranger has brought as it ends any other's.
+func TestTwinsAfterAStrangersTokenAndAConflict(t *testing.T) {
+	script, err := twin.Parse("alone token rival pause")
+	require.NoError(t, err)
+	require.NoError(t, playTwins(t, 2035, script))
+}
+
 // TestTwinsDifferWhereTheDocsSaySo shows that the twin test can fail, and gives the
 // figures of docs/strangers.md.
 func TestTwinsDifferWhereTheDocsSaySo(t *testing.T) {
 	const seeds = 20
+	passedOver := "long-pause " + strings.Repeat("block ", own.FloodAfter) + "long-pause"
 	for name, c := range map[string]struct {
 		script string
 		vary   func(*twin.Stage)
 		differ int
 	}{
-		"no outbound peer takes it":          {"alone long-pause", func(s *twin.Stage) { s.Deaf = true }, seeds},
-		"the same under hold":                {"hold long-pause", func(s *twin.Stage) { s.Deaf = true }, 0},
+		"no outbound peer takes it":          {"alone long-pause long-pause", func(s *twin.Stage) { s.Deaf = true }, 0},
+		"blocks pass it over":                {"alone " + passedOver, func(s *twin.Stage) { s.Deaf = true }, seeds},
+		"the same under hold":                {"hold " + passedOver, func(s *twin.Stage) { s.Deaf = true }, 0},
 		"all outbound peers have been told":  {"handover long-pause flood", func(s *twin.Stage) { s.NoEcho = true }, seeds},
 		"an outbound peer has not been told": {"alone long-pause flood", func(s *twin.Stage) { s.NoEcho = true }, 0},
 	} {

@@ -2,7 +2,7 @@ package btcplugin
 
 import (
 	"maps"
-	"time"
+	"slices"
 
 	"github.com/btcsuite/btcd/btcutil/v2"
 
@@ -12,42 +12,41 @@ import (
 
 // This file draws the picture of the node that the payer goes by.
 
-// startGrace is how long payments wait for the node's outbound peers, so that they
-// do not go to whoever is connected first.
-const startGrace = 10 * time.Second
-
 func (p *Plugin) world() own.World {
 	maps.DeleteFunc(p.rivalled, func(_ own.Txid, tx *btcutil.Tx) bool { return len(p.pool.Conflicts(tx.MsgTx())) == 0 })
 	w := own.World{
-		Obstacle: p.obstacle(), Rivalled: make(map[own.Txid]bool, len(p.rivalled)),
+		Heard: p.isHeard(), Fetches: p.fetches(), Obstacle: p.obstacle(), Rivalled: make(map[own.Txid]bool, len(p.rivalled)),
 		Room: pool.PeerShare.Entries, RoomBytes: maxOutboxBytes,
 	}
 	for txid := range p.rivalled {
 		w.Rivalled[txid] = true
 	}
-	for _, peer := range p.peers {
-		link := own.Link{ID: peer.id(), Since: peer.since, Outbound: peer.link.Outbound, Floor: peer.floor(), PrivateFloor: own.Never}
+	hasOutbound := p.countPeers().outbound > 0
+	for _, id := range slices.Sorted(maps.Keys(p.peers)) {
+		peer := p.peers[id]
+		link := own.Link{
+			ID: id, Address: peer.link.Address, Outbound: peer.link.Outbound, Introduced: peer.introduced,
+			Floor: peer.floor(), PrivateFloor: own.Never, Answered: peer.answered,
+		}
 		if peer.info.Capable {
 			link.PrivateFloor = max(link.Floor, peer.feeFilter)
 		}
-		w.Links = append(w.Links, link)
-	}
-	for _, peer := range p.chosenPeers() {
-		if peer.info.Capable {
+		if peer.info.Capable && (link.Outbound || !hasOutbound) {
 			room := peer.sent.room(ownShare)
 			w.Room, w.RoomBytes = min(w.Room, room.Entries), min(w.RoomBytes, room.Bytes)
 		}
+		w.Links = append(w.Links, link)
 	}
 	return w
 }
 
 func (p *Plugin) obstacle() own.Wait {
-	switch peers, young := p.countPeers(), p.now() < startGrace; {
+	switch peers, young := p.countPeers(), p.now() < own.StartGrace; {
 	case peers.outbound > 0 && peers.knownOutbound == 0, young && p.awaitsGuard():
 		return own.Starting
 	case peers.outbound == 0 && len(p.lostGuards()) > 0:
 		return own.NoGuard
-	case !p.synced.Load():
+	case !p.chain.recent.Load():
 		return own.Unsynced
 	case peers.outbound == 0 && young:
 		return own.Dialling

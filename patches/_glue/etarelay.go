@@ -70,6 +70,11 @@ func (s *server) initPrivateRelay() (err error) {
 		},
 		Has:    s.txMemPool.HaveTransaction,
 		Blocks: s.blocksFromTip,
+		Spent:  s.chain.FetchSpendJournal,
+		Backlog: func() int {
+			_, headers := s.chain.BestHeader()
+			return int(headers - s.chain.BestSnapshot().Height)
+		},
 	})
 	if err == nil {
 		s.services |= s.privateRelay.Services()

@@ -122,5 +122,6 @@ func privateLink(sp *serverPeer) btcplugin.Link {
 		Misbehaved: func(score uint32, reason string) { sp.addBanScore(score, 0, reason) },
 		Address:    sp.Addr(),
 		Announce:   sp.private.due.add,
+		Answered:   sp.LastPingAnswered,
 	}
 }

@@ -47,27 +47,6 @@ func (l *Link) knows(key uint64) {
 	}
 }
 
-// Ask sends a getdata for a transaction that the peer has been told of, only to learn
-// whether it has it.
-func (l *Link) Ask(txid chainhash.Hash) {
-	defer l.book.lock()()
-	if o := l.offers[txid]; o.shown {
-		o.asked = true
-		l.offers[txid] = o
-		l.ask([]chainhash.Hash{txid})
-	}
-}
-
-// Answers reports whether a tx or notfound is the answer to [Link.Ask].
-func (l *Link) Answers(txid chainhash.Hash) bool {
-	defer l.book.lock()()
-	o := l.offers[txid]
-	if o.asked {
-		l.offers[txid] = offer{tx: o.tx, until: o.until, shown: true}
-	}
-	return o.asked
-}
-
 // Arriving takes a tx message, and reports whether it is worth a check.
 func (l *Link) Arriving(tx *btcutil.Tx) bool {
 	b, txid, wtxid := l.book, *tx.Hash(), *tx.WitnessHash()

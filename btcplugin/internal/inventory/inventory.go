@@ -63,6 +63,7 @@ type Link struct {
 	book *Book
 	peer relay.Peer
 	ask  func([]chainhash.Hash)
+	told func(*btcutil.Tx)
 
 	// known has the transactions that the peer knows, with whether this node announced them.
 	known  recent.Map[uint64, bool]
@@ -75,9 +76,6 @@ type offer struct {
 
 	// shown is set once the peer has been sent its inv, or has fetched it.
 	shown bool
-
-	// asked is set while the peer owes the answer to [Link.Ask].
-	asked bool
 }
 
 // New returns an empty book for a node with this trickle interval. public reports whether
@@ -90,10 +88,11 @@ func New(trickle time.Duration, public func(*chainhash.Hash) bool) *Book {
 	return b
 }
 
-// Join adds a link. ask sends it a getdata, and must not block.
-func (b *Book) Join(peer relay.Peer, ask func([]chainhash.Hash)) *Link {
+// Join adds a link. ask sends it a getdata, and told is called as an offer goes out on it.
+// Neither may block.
+func (b *Book) Join(peer relay.Peer, ask func([]chainhash.Hash), told func(*btcutil.Tx)) *Link {
 	defer b.lock()()
-	l := &Link{book: b, peer: peer, ask: ask, offers: map[chainhash.Hash]offer{}}
+	l := &Link{book: b, peer: peer, ask: ask, told: told, offers: map[chainhash.Hash]offer{}}
 	l.known.Limit, b.links[peer.ID] = maxKnown, l
 	return l
 }
@@ -150,11 +149,17 @@ func (l *Link) Announces(txid chainhash.Hash) bool {
 	if l.known.Has(key) || !offered && !l.book.public(&txid) {
 		return false
 	}
-	if l.known.Put(key, true); offered {
-		o.shown = true
-		l.offers[txid] = o
+	l.known.Put(key, true)
+	if offered {
+		l.show(o)
 	}
 	return true
+}
+
+func (l *Link) show(o offer) {
+	o.shown = true
+	l.offers[*o.tx.Hash()] = o
+	l.told(o.tx)
 }
 
 // Offer lets the peer fetch a transaction for a while.
@@ -168,9 +173,19 @@ func (l *Link) Offer(tx *btcutil.Tx) {
 func (b *Book) Retract(txid chainhash.Hash) {
 	defer b.lock()()
 	for _, l := range b.links {
-		if !l.offers[txid].shown {
+		if l.offers[txid].shown {
+			l.known.Put(b.key(txid), true) // a repeat may be waiting for the trickle
+		} else {
 			delete(l.offers, txid)
 		}
+	}
+}
+
+// RetractAll takes back every offer.
+func (b *Book) RetractAll() {
+	defer b.lock()()
+	for _, l := range b.links {
+		clear(l.offers)
 	}
 }
 
@@ -188,8 +203,9 @@ func (l *Link) Serve(txid chainhash.Hash) (tx *btcutil.Tx, offered bool) {
 	defer l.book.lock()()
 	key := l.book.key(txid)
 	if o, ok := l.offers[txid]; ok {
-		o.shown = true
-		l.offers[txid] = o
+		if !o.shown {
+			l.show(o)
+		}
 		l.known.Put(key, true)
 		return o.tx, true
 	}

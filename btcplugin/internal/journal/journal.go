@@ -12,7 +12,6 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/etarelay/etarelay/btcplugin/etajson"
 	"github.com/etarelay/etarelay/internal/node/durable"
 )
 
@@ -103,27 +102,23 @@ func (j *Journal) NextSeq() uint64 {
 
 // Save writes a record. When Save returns the record survives a crash, and a
 // crash before that leaves the earlier version.
-func (j *Journal) Save(r Record) error {
-	data, err := r.encode()
+func (j *Journal) Save(s Snapshot) error {
+	data, err := s.encode()
 	if err != nil {
 		return err
 	}
-	return durable.Replace(j.path(r.Seq), data)
+	return durable.Replace(j.path(s.Seq), data)
 }
 
-// Amend is a cheaper Save, for a record that Save has written and that only Amend has
-// changed since. The file has the first so many of its tellings. Unless flush is set,
-// a power cut may undo it.
-func (j *Journal) Amend(r Record, told int, flush bool) error {
-	f, err := os.OpenFile(j.path(r.Seq), os.O_WRONLY|os.O_APPEND, 0)
+// Amend is a cheaper Save, for a record that Save has written with the same transaction,
+// and that only Amend has changed since. Unless flush is set, a power cut may undo it.
+func (j *Journal) Amend(s Snapshot, flush bool) error {
+	f, err := os.OpenFile(j.path(s.Seq), os.O_WRONLY|os.O_APPEND, 0)
 	if err != nil {
-		return j.Save(r)
+		return j.Save(s)
 	}
-	news := r.Told[told:]
-	if len(news) == 0 {
-		news = make([]etajson.Telling, 1)
-	}
-	if _, err = f.Write(r.appendNotes(nil, news)); err == nil && flush {
+	_, err = f.Write(s.Note)
+	if err == nil && flush {
 		err = f.Sync()
 	}
 	return errors.Join(err, f.Close())

@@ -6,45 +6,36 @@ import (
 	"errors"
 	"fmt"
 	"hash/crc32"
-	"slices"
 	"time"
 
 	"github.com/btcsuite/btcd/btcutil/v2"
+	"github.com/btcsuite/btcd/mempool"
 	"github.com/btcsuite/btcd/wire/v2"
-
-	"github.com/etarelay/etarelay/btcplugin/etajson"
 )
 
-// A file is a header and the transaction, and in format 2 any number of notes. Each
-// of these parts ends in the CRC-32 (IEEE) of all that went before in the file, so a
-// release that knows only format 1 sees a sound file of a newer format. Numbers are
-// little-endian.
+// A file is a header and the transaction, and from format 2 on any number of notes. Each
+// of these parts ends in the CRC-32 (IEEE) of all that went before in the file, so an
+// earlier release sees a sound file of a newer format. Numbers are little-endian.
 const (
-	formatVersion = 2
+	formatVersion = 3
 	checksumSize  = 4
 
 	// afterChecksum is the CRC-32 of any bytes that end in their own.
 	afterChecksum = 0x2144df1c
 
-	// maxFileSize is above any record, since no transaction outgrows a block.
-	maxFileSize = wire.MaxBlockPayload + 1<<17
-)
+	// MaxNoteBytes is what may be appended to a file before it must be written anew.
+	MaxNoteBytes = 1 << 16
 
-const (
-	flagPublic = 1 << iota
-	flagLimited
-	flagExposed
-	promiseShift = iota
+	// maxFileSize is above any record, since no transaction outgrows a block.
+	maxFileSize = wire.MaxBlockPayload + 2*MaxNoteBytes
 )
 
 var (
 	magic = [4]byte{'E', 'T', 'A', 'J'}
 
-	// ways gives each way its number in a note. Zero is a note that tells of nobody.
-	ways = []etajson.Way{"", etajson.WayToken, etajson.WayInv, etajson.WayTor, etajson.WayFlood}
-
 	errNewer    = errors.New("it was written by a newer release")
 	errChecksum = errors.New("its checksum is wrong")
+	errCut      = errors.New("it is cut short")
 )
 
 // Promise is how a transaction may leave, by the flags under which it was submitted.
@@ -59,18 +50,6 @@ const (
 	OnlyTor                // only over Tor
 )
 
-// Progress is the part of a record that changes.
-type Progress struct {
-	// Attempts counts the times that the transaction has left the node.
-	Attempts uint32
-
-	// Public is set once the network is known to have it, Limited if the limited RPC
-	// user submitted it, and Exposed once the node has begun a flood of it.
-	Public, Limited, Exposed bool
-
-	Promise Promise
-}
-
 // Record is one own transaction.
 type Record struct {
 	// Seq names the record's file and gives the order of submission.
@@ -80,12 +59,17 @@ type Record struct {
 	Fee       btcutil.Amount
 	Submitted time.Time
 
-	Progress
+	// Limited is set if the limited RPC user has submitted it.
+	Limited bool
+	Promise Promise
 
-	// Told only ever grows.
-	Told []etajson.Telling
+	History
 }
 
+// FeeRate is in satoshis per 1000 virtual bytes.
+func (r *Record) FeeRate() int64 { return int64(r.Fee) * 1000 / mempool.GetTxVirtualSize(r.Tx) }
+
+// header's flags and attempts are zero in format 3, which has them in its notes.
 type header struct {
 	Magic     [4]byte
 	Version   uint16
@@ -95,61 +79,43 @@ type header struct {
 	Fee       int64
 }
 
-// note replaces the flags and the attempts, and may add a telling. The address follows.
-type note struct {
-	Flags       uint16
-	Attempts    uint32
-	Way         uint8
-	Time        int64
-	AddressSize uint8
+// Snapshot is a record at one moment. Another goroutine may write it.
+type Snapshot struct {
+	Seq uint64
+	Tx  *btcutil.Tx
+
+	// Note is all that changes, as the file has it.
+	Note []byte
+
+	header header
 }
 
-func (p Progress) flags() uint16 {
-	flags := uint16(p.Promise) << promiseShift
-	for i, set := range []bool{p.Public, p.Limited, p.Exposed} {
-		if set {
-			flags |= 1 << i
-		}
-	}
-	return flags
+// Snapshot returns the record as it now is.
+func (r *Record) Snapshot() Snapshot {
+	h := header{Magic: magic, Version: formatVersion, Submitted: r.Submitted.Unix(), Fee: int64(r.Fee)}
+	return Snapshot{r.Seq, r.Tx, r.note(), h}
 }
 
-func progressOf(flags uint16, attempts uint32) Progress {
-	return Progress{attempts, flags&flagPublic != 0, flags&flagLimited != 0, flags&flagExposed != 0, Promise(flags >> promiseShift & 3)}
-}
-
-func (r Record) encode() ([]byte, error) {
+func (s Snapshot) encode() ([]byte, error) {
 	var buf bytes.Buffer
-	h := header{magic, formatVersion, r.flags(), r.Attempts, r.Submitted.Unix(), int64(r.Fee)}
-	if err := errors.Join(binary.Write(&buf, binary.LittleEndian, h), r.Tx.MsgTx().Serialize(&buf)); err != nil {
+	if err := errors.Join(binary.Write(&buf, binary.LittleEndian, s.header), s.Tx.MsgTx().Serialize(&buf)); err != nil {
 		return nil, err
 	}
-	return r.appendNotes(binary.LittleEndian.AppendUint32(buf.Bytes(), crc32.ChecksumIEEE(buf.Bytes())), r.Told), nil
-}
-
-func (p Progress) appendNotes(data []byte, told []etajson.Telling) []byte {
-	for _, t := range told {
-		start, address := len(data), t.Address[:min(len(t.Address), 255)]
-		n := note{p.flags(), p.Attempts, uint8(slices.Index(ways, t.How)), t.Time, uint8(len(address))}
-		data, _ = binary.Append(data, binary.LittleEndian, n) // it has a fixed size
-		data = append(data, address...)
-		data = binary.LittleEndian.AppendUint32(data, crc32.Update(afterChecksum, crc32.IEEETable, data[start:]))
-	}
-	return data
+	return append(binary.LittleEndian.AppendUint32(buf.Bytes(), crc32.ChecksumIEEE(buf.Bytes())), s.Note...), nil
 }
 
 func decode(data []byte) (Record, error) {
 	var h header
 	n, err := binary.Decode(data, binary.LittleEndian, &h)
-	whole := crc32.ChecksumIEEE(data) == afterChecksum
+	known := h.Version >= 1 && h.Version <= formatVersion
 	switch {
 	case err != nil || len(data) < n+checksumSize:
-		return Record{}, errors.New("it is cut short")
+		return Record{}, errCut
 	case h.Magic != magic:
 		return Record{}, errors.New("it is not an etarelay record")
-	case h.Version != formatVersion && !whole:
+	case (!known || h.Version == 1) && crc32.ChecksumIEEE(data) != afterChecksum:
 		return Record{}, errChecksum
-	case h.Version != formatVersion && h.Version != 1:
+	case !known:
 		return Record{}, fmt.Errorf("%w (format %d)", errNewer, h.Version)
 	}
 	rest, tx := bytes.NewReader(data[n:len(data)-checksumSize]), new(wire.MsgTx)
@@ -160,23 +126,17 @@ func decode(data []byte) (Record, error) {
 	if crc32.ChecksumIEEE(data[:end]) != afterChecksum {
 		return Record{}, errChecksum
 	}
-	r := Record{Tx: btcutil.NewTx(tx), Fee: btcutil.Amount(h.Fee), Submitted: time.Unix(h.Submitted, 0), Progress: progressOf(h.Flags, h.Attempts)}
-	r.readNotes(data[end:])
+	r := Record{Tx: btcutil.NewTx(tx), Fee: btcutil.Amount(h.Fee), Submitted: time.Unix(h.Submitted, 0)}
+	if h.Version < formatVersion {
+		r.migrate(h, data[end:])
+	} else if !r.readNotes(data[end:]) {
+		// The first note has the promise, without which a payment could leave the wrong way.
+		return Record{}, errors.New("its first note is not whole")
+	}
 	return r, nil
 }
 
-// readNotes stops at the first that is not whole, as a crash may leave the last.
-func (r *Record) readNotes(data []byte) {
-	for {
-		var n note
-		start, err := binary.Decode(data, binary.LittleEndian, &n)
-		end := start + int(n.AddressSize) + checksumSize
-		if err != nil || end > len(data) || int(n.Way) >= len(ways) || crc32.Update(afterChecksum, crc32.IEEETable, data[:end]) != afterChecksum {
-			return
-		}
-		if r.Progress = progressOf(n.Flags, n.Attempts); n.Way > 0 {
-			r.Told = append(r.Told, etajson.Telling{Address: string(data[start : end-checksumSize]), Time: n.Time, How: ways[n.Way]})
-		}
-		data = data[end:]
-	}
+// isWhole reports whether a note ends in its checksum.
+func isWhole(note []byte) bool {
+	return crc32.Update(afterChecksum, crc32.IEEETable, note) == afterChecksum
 }

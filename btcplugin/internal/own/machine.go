@@ -6,9 +6,11 @@ import (
 	"time"
 
 	"github.com/btcsuite/btcd/chainhash/v2"
+	"github.com/btcsuite/btcd/mempool"
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/etarelay/etarelay/btcplugin/internal/journal"
+	"github.com/etarelay/etarelay/relay"
 )
 
 // Txid names a payment.
@@ -30,6 +32,9 @@ type Config struct {
 	// capable one takes it. Otherwise it waits for one, and under Deliver is then flooded.
 	Handover bool
 
+	// NewChain is set if the chain holds only its first block.
+	NewChain bool
+
 	Rand    *rand.Rand
 	Trickle time.Duration
 }
@@ -39,14 +44,15 @@ type Op uint8
 
 // The things that the machine asks for.
 const (
-	Launch   Op = iota + 1 // give the payment to the engine
+	Launch   Op = iota + 1 // give the payment to the engine, for one step
 	Follow                 // send it wherever its parents have gone and will go
-	Withdraw               // take it from the engine and the private pool
-	Widen                  // announce it, with its ancestors, to all chosen peers
-	Ask                    // ask those whether they have it
+	Offer                  // announce it, with its ancestors
 	Flood                  // announce it to all peers, although that shows the source
 	Dial                   // send it over Tor, with its ancestors
-	Save                   // write its record before any later action sends it
+	Withdraw               // take it from the engine and the private pool
+	Recall                 // withdraw it, and take back the invs that have not gone out
+	Save                   // write its record
+	Commit                 // write and flush its record, before any later action sends it
 	Erase                  // delete its record
 )
 
@@ -55,8 +61,15 @@ type Action struct {
 	Op      Op
 	Payment *Payment
 
-	// Repeat is set if peers that have heard of the payment are to hear of it again.
-	Repeat bool
+	// Desc is the payment as it was, since a wallet may give it another witness.
+	Desc *mempool.TxDesc
+
+	// To are the only links that a Launch, Follow or Offer may use.
+	To []relay.PeerID
+
+	// Repeat is set if peers that have heard of the payment are to hear of it again, and Hold
+	// if no peer that the node has told may make it flood.
+	Repeat, Hold bool
 }
 
 // Machine holds all own transactions. It is not safe for concurrent use.
@@ -64,15 +77,22 @@ type Machine struct {
 	set
 	cfg Config
 
-	now, ticked time.Time
-	world       World
-	reach       reach
+	started, now, ticked time.Time
+	world                World
+	torProblem           error
 
-	// untaken counts the payments that are on their way, and that no peer has fetched.
-	untaken int
+	// oldBlock is when a block last came that had been found well before.
+	oldBlock time.Time
+
+	// underWay counts the open rounds over Tor, or else the pooled payments that no peer
+	// has fetched.
+	underWay int
 
 	// strict is set if a payment may have a stricter promise than the flags.
 	strict bool
+
+	// TimeOuts counts the invs to one peer whose silence has led to a further attempt.
+	TimeOuts uint64
 
 	fresh []*Payment // submitted since the last Start
 	out   []Action
@@ -81,71 +101,27 @@ type Machine struct {
 // New returns a machine with no payments.
 func New(cfg Config, now time.Time) *Machine {
 	return &Machine{
-		cfg: cfg, now: now, ticked: now, reach: reachOf(nil),
+		cfg: cfg, started: now, now: now, ticked: now,
 		set: set{byID: map[Txid]*Payment{}, spends: map[wire.OutPoint]*Payment{}},
 	}
 }
 
-// At sets the time of the events that follow.
-func (m *Machine) At(now time.Time) { m.now = now }
+// At sets the time of the events that follow, and why rounds over Tor now fail, if they do.
+// That is only ever shown as a reason.
+func (m *Machine) At(now time.Time, torProblem error) { m.now, m.torProblem = now, torProblem }
 
 // Observe sets the world of the events that follow.
-func (m *Machine) Observe(world World) { m.world, m.reach = world, reachOf(world.Links) }
+func (m *Machine) Observe(world World) { m.world = world }
 
-// Ready returns the actions since its last call, but for those that later events
-// have overtaken.
+// Ready returns the actions since its last call.
 func (m *Machine) Ready() []Action {
 	out := m.out
 	m.out = nil
-	return slices.DeleteFunc(out, func(a Action) bool {
-		stage := a.Payment.stage
-		return (a.Op == Launch || a.Op == Follow) && !stage.Relayed() || a.Op != Withdraw && a.Op != Erase && stage == Ended
-	})
+	return slices.DeleteFunc(out, func(a Action) bool { return (a.Op == Save || a.Op == Commit) && a.Payment.HasEnded() })
 }
 
-func (m *Machine) emit(op Op, p *Payment) { m.out = append(m.out, Action{Op: op, Payment: p}) }
-
-// depart has the journal say that a payment has left, and then sends it.
-func (m *Machine) depart(op Op, p *Payment) {
-	first := !p.counted
-	m.count(p)
-	m.out = append(m.out, Action{op, p, first && p.Attempts > 1})
-}
-
-func (m *Machine) count(p *Payment) {
-	if !p.counted {
-		p.counted = true
-		p.Attempts++
-		m.emit(Save, p)
-	}
-}
-
-// move is the one place where a stage changes. It reports whether the table has
-// the transition.
-func (m *Machine) move(p *Payment, e event) bool {
-	from := p.stage
-	to, ok := from.after(e)
-	if !ok || to == from {
-		return ok
-	}
-	p.stage, p.since, p.due = to, m.now, time.Time{}
-	if from.Relayed() && !to.Relayed() {
-		m.emit(Withdraw, p)
-	}
-	switch {
-	case e == retry:
-		p.attempt = attempt{toldBefore: len(p.Told)}
-	case to == Public:
-		m.notePublic(p)
-	}
-	return true
-}
-
-func (m *Machine) notePublic(p *Payment) {
-	if p.abroad = true; !p.Public {
-		p.Public = true
-		m.emit(Save, p)
-	}
+func (m *Machine) emit(op Op, p *Payment) {
+	m.out = append(m.out, Action{Op: op, Payment: p, Desc: p.Desc()})
 }
 
 // promise returns the strictest of the flags' promise, the payment's own, and those of
@@ -154,7 +130,7 @@ func (m *Machine) promise(p *Payment) journal.Promise {
 	promise := m.cfg.Promise
 	if m.strict {
 		for _, each := range m.Lineage(p) {
-			if each == p || !each.Public {
+			if each == p || !each.HasReturned() {
 				promise = max(promise, each.Promise)
 			}
 		}
@@ -162,7 +138,10 @@ func (m *Machine) promise(p *Payment) journal.Promise {
 	return promise
 }
 
-// between returns a random time from least up to most.
-func (m *Machine) between(least, most time.Duration) time.Duration {
-	return least + time.Duration(m.cfg.Rand.Int64N(int64(most-least)+1))
+// age is the time since a payment's last attempt began, or else since it was submitted.
+func (m *Machine) age(p *Payment) time.Duration {
+	if last := p.last(); last != nil {
+		return m.now.Sub(last.Began)
+	}
+	return m.now.Sub(p.Submitted)
 }

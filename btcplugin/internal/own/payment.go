@@ -1,6 +1,7 @@
 package own
 
 import (
+	"slices"
 	"time"
 
 	"github.com/btcsuite/btcd/mempool"
@@ -9,33 +10,6 @@ import (
 	"github.com/etarelay/etarelay/btcplugin/etajson"
 	"github.com/etarelay/etarelay/btcplugin/internal/journal"
 	"github.com/etarelay/etarelay/relay"
-)
-
-// Wait is why a payment has not reached the network yet, in the user's words.
-type Wait string
-
-// The obstacles that the host reports. Dialling binds only payments from the journal.
-const (
-	Starting Wait = "the node has just started and waits for its outbound peers"
-	Dialling Wait = "the node has just started and has no outbound peer yet"
-	NoGuard  Wait = "the node has lost its outbound peers and waits for them"
-	Unsynced Wait = "the chain is not synced, so the node would not hear the flood"
-)
-
-// The waits that the machine finds.
-const (
-	Freeing   Wait = "the replacement that frees one of its coins is not yet public"
-	Rivalled  Wait = "a peer's replacement of it is under way"
-	NoPeer    Wait = "no capable peer that accepts it, nor any other"
-	NoCapable Wait = "no capable peer that accepts it"
-	Parent    Wait = "a parent is not yet public"
-	Settling  Wait = "a parent's flood is still under way"
-	Backlog   Wait = "many own transactions are under way, and a peer would drop more"
-	Silence   Wait = "it was sent, but the flood has not been seen; it will be sent again"
-	Unseen    Wait = "it was sent, but the flood has not been seen; it will be sent again if blocks pass it over"
-	Refusal   Wait = "the mempool refuses it for now"
-	NoTor     Wait = "it was submitted under --etator, which is now missing"
-	RelayOff  Wait = "it is not sent while --txrelay is flood"
 )
 
 // Verdict is what btcd last made of a payment.
@@ -53,7 +27,7 @@ const (
 type Finding struct {
 	Verdict Verdict
 
-	// Text is the mempool's refusal, or the cause of the payment's end.
+	// Text is the mempool's refusal.
 	Text string
 
 	// NewestParent is when the last of its public parents entered the mempool.
@@ -64,7 +38,8 @@ type Finding struct {
 	Freeing bool
 }
 
-// Payment is one own transaction. Only the machine changes it.
+// Payment is one own transaction. Only the machine changes it. All that is not in its
+// record holds only until the node stops.
 type Payment struct {
 	journal.Record
 	Finding
@@ -72,138 +47,160 @@ type Payment struct {
 	size    int
 	feeRate int64
 
-	stage   Stage
-	since   time.Time
-	outcome etajson.State
-
 	// resumed is set from the journal until a wallet submits the payment again.
 	resumed bool
 
-	// abroad is set if the network may have it from an earlier attempt. Peers that have
-	// a transaction say nothing when they are told of it, so silence then means nothing.
-	abroad bool
+	// stood is the last time that the mempool would have taken it but for a conflict, or zero.
+	// freed is when it last waited for a replacement, whose flood must settle too.
+	stood, freed time.Time
 
-	// lost counts the times that blocks have shown it to be missing, and toldAll is set
-	// once all outbound peers have been told.
-	lost    int
-	toldAll bool
+	// recipients are the links that are still up, and that it has been put on or heard on.
+	recipients []recipient
 
-	// heir is the payment that replaced it, if one did.
-	heir *Payment
+	// pooled is set while the host's private pool has it, and busy while the engine or Tor's
+	// sender owes the result of its last attempt.
+	pooled, busy bool
 
-	// stood is zero until the mempool would have taken it, and then the last time
-	// that it had all its parents.
-	stood time.Time
+	// again is set if something other than its history asks for an attempt, such as its wallet.
+	again bool
 
-	// settle is how long a parent must have been public.
-	settle time.Duration
+	// excused is set from its entry into the mempool until a block passes it over. One
+	// block may well be a miner's that had not looked lately.
+	excused bool
 
-	attempt
-}
+	// luck is from 0 to 1, and places the random waits before its next attempt.
+	luck float64
 
-// attempt is what starts afresh each time that a payment is due.
-type attempt struct {
+	// wait is what holds an attempt back.
 	wait Wait
 
-	// waited is the running time that it spent behind obstacles, and clock that since its
-	// first step. Neither runs while no peer wants it.
-	waited, clock, widenedUntil time.Duration
+	end ending
+}
 
-	// counted is set once Attempts has it, which is before it leaves, left once it has, and
-	// stranded if the engine has just given it back.
-	counted, left, stranded bool
+// recipient is one link's part in a payment.
+type recipient struct {
+	link    relay.PeerID
+	address string
 
-	// asked is set once the outbound peers have been asked for it.
-	asked bool
+	// attempt is the last that named the link, or nil if the peer has only announced the
+	// payment. told is when that attempt was written to the link.
+	attempt *journal.Attempt
+	told    time.Time
 
-	// toldBefore is the number of tellings that belong to earlier attempts.
-	toldBefore int
-
-	// These are the links that were told of it, the outbound ones that fetched or
-	// announced it, and those on which it relies since the attempt closed.
-	toldLinks, takers, audience []relay.PeerID
-
-	// freed is when it last waited for a replacement, whose flood must settle too, and
-	// retold when all chosen peers were last told.
-	freed, retold time.Time
-
-	// due is the time of the next move, in a stage that has one.
-	due time.Time
-
-	// outbid is why it will end once its rounds over Tor are done.
-	outbid string
-
-	// These count its departures, the steps that met with silence, its rounds over
-	// Tor, and the blocks that had room for it.
-	sends, silences, rounds, missed int
+	// invited is set if it has been given an inv since a block last passed the payment over,
+	// and holds if it has announced the payment.
+	invited, holds bool
 }
 
 // ID returns the txid.
 func (p *Payment) ID() Txid { return *p.Tx.Hash() }
 
-// Stage returns where the payment stands.
-func (p *Payment) Stage() Stage { return p.stage }
-
 // Resumed reports whether only the journal speaks for the payment. Stock btcd
 // would have forgotten it at the restart.
 func (p *Payment) Resumed() bool { return p.resumed }
 
-// HasLeft reports whether any other node may have the payment.
-func (p *Payment) HasLeft() bool { return p.Attempts > 0 || p.Public }
-
-// Departures is the number of attempts in which it has left the node.
-func (p *Payment) Departures() uint32 {
-	if p.counted && !p.left {
-		return p.Attempts - 1
-	}
-	return p.Attempts
-}
-
-// FeeRate is in satoshis per 1000 virtual bytes.
-func (p *Payment) FeeRate() int64 { return p.feeRate }
+// Pooled reports whether the host holds the payment in its private pool.
+func (p *Payment) Pooled() bool { return p.pooled }
 
 // Size is its serialised size.
 func (p *Payment) Size() int { return p.size }
 
 // Desc returns the entry that the mempool would make for it.
 func (p *Payment) Desc() *mempool.TxDesc {
-	return &mempool.TxDesc{TxDesc: mining.TxDesc{Tx: p.Tx, Added: p.Submitted, Fee: int64(p.Fee), FeePerKB: p.FeeRate()}}
+	return &mempool.TxDesc{TxDesc: mining.TxDesc{Tx: p.Tx, Added: p.Submitted, Fee: int64(p.Fee), FeePerKB: p.feeRate}}
 }
 
 // IsRefused reports whether btcd would not take it now, if only for want of a parent.
 func (p *Payment) IsRefused() bool { return p.Verdict == Orphan || p.Verdict == Refused }
 
-// Status returns the state and the reason that listprivatetransactions shows.
-func (p *Payment) Status() (etajson.State, string) {
-	switch {
-	case p.stage == Ended:
-		return p.outcome, p.Text
-	case p.stage == Shelved:
-		return etajson.Waiting, string(Refusal) + ": " + p.Text
-	case p.stage == Public || p.stage == Flooded || p.stage == OverTor && p.Verdict == InMempool:
-		return etajson.Public, p.Text
-	case p.stage == Queued || p.stage == Following && p.sends == 0:
-		return etajson.Waiting, string(p.Delay())
-	}
-	return etajson.Private, string(p.Delay())
+// HasReturned reports whether it has come back from the network, which shows that it was kept.
+func (p *Payment) HasReturned() bool { return !p.Returned.IsZero() }
+
+// IsOut reports whether any other node may have the payment.
+func (p *Payment) IsOut() bool { return p.hasLeft() || p.HasReturned() }
+
+func (p *Payment) hasLeft() bool { return p.Has((*journal.Attempt).Left) }
+
+func (p *Payment) isPublic() bool { return p.HasReturned() || p.Verdict == InMempool }
+
+// hasResult reports whether any attempt, inherited or not, has got at least so far.
+func (p *Payment) hasResult(least journal.Result) bool {
+	return p.Has(func(a *journal.Attempt) bool { return a.Result >= least })
 }
 
-// Delay returns what keeps a payment from the network beyond an ordinary first
-// step, or "".
-func (p *Payment) Delay() Wait {
-	switch {
-	case p.stage == Queued:
-		return p.wait
-	case p.stage == Following && p.sends == 0:
-		return Parent
-	case p.stage == Sent:
-		return Unseen
-	case p.stage == Resting, p.stage == Widened,
-		p.stage.Relayed() && (p.silences > 0 || p.Attempts > 1), p.stage == OverTor && p.rounds > 0 && p.Verdict != InMempool:
-		return Silence
-	case p.stage == Shelved && (!p.resumed || !p.stood.IsZero() || p.sends > 0):
-		// One that has never been valid here is another chain's, and no delay.
-		return Refusal
+// last returns the payment's latest attempt of its own, or nil.
+func (p *Payment) last() *journal.Attempt {
+	for _, a := range slices.Backward(p.Attempts) {
+		if !a.Inherited {
+			return a
+		}
 	}
-	return ""
+	return nil
+}
+
+func (p *Payment) lastStep() journal.Step {
+	if p.last() == nil {
+		return 0
+	}
+	return p.last().Step
+}
+
+func (p *Payment) lastResult() journal.Result {
+	if p.last() == nil {
+		return 0
+	}
+	return p.last().Result
+}
+
+func (p *Payment) hasFollowed() bool { return p.lastStep() == journal.Follow && p.last().Left() }
+
+// rounds counts those over Tor in which the payment was announced.
+func (p *Payment) rounds() (count int) {
+	for _, a := range p.Attempts {
+		if a.Step == journal.Tor && a.Left() && a.Result > journal.Lost {
+			count++
+		}
+	}
+	return count
+}
+
+func (p *Payment) recipient(link relay.PeerID) *recipient {
+	i := slices.IndexFunc(p.recipients, func(r recipient) bool { return r.link == link })
+	if i < 0 {
+		return nil
+	}
+	return &p.recipients[i]
+}
+
+// isKnownTo reports whether the node has told a peer of the payment, on any link, or is about to.
+func (p *Payment) isKnownTo(link Link) bool {
+	r := p.recipient(link.ID)
+	return r != nil && r.attempt != nil || p.wasToldTo(link)
+}
+
+func (p *Payment) wasToldTo(link Link) bool {
+	return link.Address != "" && slices.ContainsFunc(p.Told, func(t etajson.Telling) bool { return t.Address == link.Address })
+}
+
+func (p *Payment) isNewTo(link Link) bool { return !p.isKnownTo(link) }
+
+// peersTold counts the peers to which it is known.
+func (p *Payment) peersTold() int {
+	var addresses []string
+	for _, t := range p.Told {
+		if t.How == etajson.WayToken || t.How == etajson.WayInv {
+			addresses = append(addresses, t.Address)
+		}
+	}
+	for _, r := range p.recipients {
+		if r.attempt != nil {
+			addresses = append(addresses, r.address)
+		}
+	}
+	slices.Sort(addresses)
+	return len(slices.Compact(addresses))
+}
+
+func (p *Payment) between(least, most time.Duration) time.Duration {
+	return least + time.Duration(p.luck*float64(most-least))
 }

@@ -3,7 +3,7 @@ package own
 import (
 	"time"
 
-	"github.com/btcsuite/btcd/mempool"
+	"github.com/btcsuite/btcd/btcutil/v2"
 
 	"github.com/etarelay/etarelay/btcplugin/etajson"
 	"github.com/etarelay/etarelay/btcplugin/internal/journal"
@@ -11,74 +11,106 @@ import (
 
 // This file holds the ways in which a payment comes to the machine.
 
+// Bequest returns the history with which a new payment begins: its own if it has been here
+// before, and that of those which it replaces and of its parents that are stuck.
+func (m *Machine) Bequest(tx *btcutil.Tx, evicted []*Payment) journal.History {
+	var heir Payment
+	if former := m.Former(*tx.Hash()); former != nil {
+		heir.History = former.Clone()
+		heir.Returned = time.Time{}
+	}
+	for _, old := range append(m.Spenders(tx.MsgTx()), evicted...) {
+		heir.inherit(old)
+	}
+	for _, parent := range m.Parents(tx.MsgTx()) {
+		if !parent.isPublic() && m.widens(parent) {
+			heir.inherit(parent)
+		}
+	}
+	return heir.History
+}
+
 // Submit takes a payment that btcd has accepted and the journal has stored. It
 // replaces those that btcd evicted for it, and any other that spends its coins.
 func (m *Machine) Submit(r journal.Record, evicted []*Payment) *Payment {
 	p := m.newPayment(r)
-	p.Verdict, p.stood, p.wait, p.toldBefore = Acceptable, m.now, Backlog, len(r.Told)
+	p.Verdict, p.stood = Acceptable, m.now
 	m.adopt(p, evicted)
 	m.fresh = append(m.fresh, p)
 	return p
 }
 
-// Resume takes a record from the journal after a start. If the chain is new, as
-// regtest's is after each start, the record may be another chain's, and so is not
-// sent until btcd finds it valid.
-func (m *Machine) Resume(r journal.Record, newChain bool) {
+// Resume takes a record from the journal after a start.
+func (m *Machine) Resume(r journal.Record) {
 	p := m.newPayment(r)
-	p.resumed, p.wait, p.toldBefore = true, Starting, len(r.Told)
 	if m.Get(p.ID()) != nil {
 		m.emit(Erase, p)
 		return
 	}
+	p.resumed, p.wait = true, Starting
 	m.adopt(p, nil)
 	if m.cfg.Promise == journal.Unknown {
 		p.wait = RelayOff
 	} else if p.Promise == journal.Unknown {
 		p.Promise = m.cfg.Promise
-		m.emit(Save, p)
+		m.emit(Commit, p)
 	}
 	m.strict = m.strict || p.Promise > m.cfg.Promise
-	if r.Public {
-		m.move(p, see)
-	} else if newChain {
+	if m.cfg.NewChain && !p.HasReturned() {
 		p.Verdict, p.Text = Orphan, "the chain that it was made for is gone"
-		m.move(p, shelve)
+	}
+
+	// If the clock was fast, no block would be late enough and no gap would end.
+	times := []*time.Time{&p.Returned}
+	for _, a := range p.Attempts {
+		times = append(times, &a.Began, &a.Heard)
+	}
+	for _, t := range times {
+		if t.After(m.now) {
+			*t = m.now
+		}
 	}
 }
 
-// Resend handles a wallet's submission of a pending payment, which puts it under
-// today's flags. One that is under way goes on as it is, or a wallet that keeps asking
-// would keep it from ever reaching the end of its ladder.
+// Resend handles a wallet's submission of a pending payment, which puts it under today's
+// flags. It asks for one more attempt, unless one is under way or the mempool has it. Over Tor
+// that last must make no difference, since any peer can put it there.
 func (m *Machine) Resend(p *Payment, limited bool) {
-	due := p.Verdict != InMempool && p.stage != Flooded && (p.stage != Sent || p.resumed || m.cfg.Promise == Tor)
 	p.resumed, p.Limited, p.Promise = false, p.Limited || limited, m.cfg.Promise
-	if m.emit(Save, p); due {
-		m.move(p, retry)
+	if m.cfg.Promise == Tor || p.Verdict != InMempool && !p.pooled {
+		p.again = true
 	}
+	m.emit(Commit, p)
 	m.fresh = append(m.fresh, p)
 }
 
+// Rewitness gives a pending payment another witness, which btcd has accepted.
+func (m *Machine) Rewitness(p *Payment, tx *btcutil.Tx) {
+	m.withdraw(p)
+	m.bytes -= p.size
+	p.setTx(tx)
+	m.bytes += p.size
+}
+
 func (m *Machine) newPayment(r journal.Record) *Payment {
+	p := &Payment{Record: r, luck: m.cfg.Rand.Float64()}
+	p.setTx(r.Tx)
+	return p
+}
+
+func (p *Payment) setTx(tx *btcutil.Tx) {
 	// btcutil.Tx caches its hashes without a lock, and btcd will share this one.
-	r.Tx.Hash()
-	r.Tx.WitnessHash()
-	r.Tx.HasWitness()
-
-	return &Payment{
-		Record: r, stage: Queued, since: m.now, abroad: r.Attempts > 0 && !r.Exposed,
-		size: r.Tx.MsgTx().SerializeSize(), feeRate: int64(r.Fee) * 1000 / mempool.GetTxVirtualSize(r.Tx),
-
-		// Half a trickle after the flood passed here it has reached nearly all. The
-		// random part keeps a child's start from showing when that was.
-		settle: m.between(m.cfg.Trickle/2, 3*m.cfg.Trickle/4) + 500*time.Millisecond,
-	}
+	tx.Hash()
+	tx.WitnessHash()
+	tx.HasWitness()
+	p.Tx = tx
+	p.size, p.feeRate = tx.MsgTx().SerializeSize(), p.FeeRate()
 }
 
 func (m *Machine) adopt(p *Payment, evicted []*Payment) {
 	for _, old := range append(m.Spenders(p.Tx.MsgTx()), evicted...) {
 		for _, each := range append(m.Descendants(old), old) {
-			each.heir = p
+			each.end.replacement = p
 		}
 		m.fail(old, etajson.Replaced, "replaced by "+p.ID().String())
 	}

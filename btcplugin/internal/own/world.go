@@ -2,30 +2,48 @@ package own
 
 import (
 	"math"
+	"slices"
 	"time"
 
+	"github.com/etarelay/etarelay/btcplugin/etawire"
+	"github.com/etarelay/etarelay/btcplugin/internal/journal"
 	"github.com/etarelay/etarelay/relay"
 )
 
 // Never is a fee rate that no payment has.
 const Never = math.MaxInt64
 
+// StartGrace is how long after a start the node's outbound peers may take to connect.
+const StartGrace = 10 * time.Second
+
 // Link is what the machine knows of one peer.
 type Link struct {
 	ID       relay.PeerID
-	Since    time.Time
+	Address  string
 	Outbound bool
+
+	// Introduced is set once the engine knows of the peer.
+	Introduced bool
 
 	// Floor is the least fee rate that the peer wants to be told of, and PrivateFloor
 	// the least that it takes in a private message.
 	Floor, PrivateFloor int64
+
+	// Answered is when the last ping was sent that the peer has answered. It has read all
+	// that was written before.
+	Answered time.Time
 }
 
 // World is the node around the machine, at one moment.
 type World struct {
+	// Links are in the order of their IDs.
 	Links []Link
 
-	// Obstacle is the host's reason not to start any payment yet, or "".
+	// Heard is set if some peer has lately answered a ping, and Fetches if the node fetches
+	// the transactions that its peers announce.
+	Heard, Fetches bool
+
+	// Obstacle is the host's reason not to make any attempt yet, or "".
 	Obstacle Wait
 
 	// Rivalled has the payments whose place in the private pool a peer's spend holds.
@@ -33,62 +51,75 @@ type World struct {
 
 	// Room and RoomBytes are what the next hop would still take.
 	Room, RoomBytes int
-
-	// TorWorks is set if rounds over Tor now reach their targets.
-	TorWorks bool
-}
-
-// reach sums up the links. The chosen ones are the outbound links, or all if the node
-// has none.
-type reach struct {
-	hasOutbound bool
-	outbound    map[relay.PeerID]bool // of all links, by ID
-
-	// These are the lowest floors of all links, and of the chosen ones. The engine uses
-	// an inv only where it cannot send a private message.
-	floor, chosenFloor, privateFloor, handoverFloor int64
-}
-
-func reachOf(links []Link) reach {
-	r := reach{outbound: make(map[relay.PeerID]bool, len(links)), floor: Never, chosenFloor: Never, privateFloor: Never, handoverFloor: Never}
-	for _, link := range links {
-		r.hasOutbound, r.outbound[link.ID] = r.hasOutbound || link.Outbound, link.Outbound
-	}
-	for _, link := range links {
-		if r.floor = min(r.floor, link.Floor); r.chose(link) {
-			r.chosenFloor, r.privateFloor = min(r.chosenFloor, link.Floor), min(r.privateFloor, link.PrivateFloor)
-			if link.PrivateFloor == Never {
-				r.handoverFloor = min(r.handoverFloor, link.Floor)
-			}
-		}
-	}
-	return r
-}
-
-func (r reach) chose(link Link) bool { return link.Outbound || !r.hasOutbound }
-
-func (r reach) connected(id relay.PeerID) bool {
-	_, up := r.outbound[id]
-	return up
 }
 
 // HasLinks reports whether the node had any peer when the machine last looked.
 func (m *Machine) HasLinks() bool { return len(m.world.Links) > 0 }
 
-// willing reports whether a flood of the payment would go to any peer.
-func (m *Machine) willing(p *Payment) bool { return p.feeRate >= m.reach.floor }
-
-// usable reports whether the engine has a first step for the payment.
-func (m *Machine) usable(p *Payment) bool {
-	return p.feeRate >= m.reach.privateFloor || m.cfg.Handover && m.promise(p) == Deliver && p.feeRate >= m.reach.handoverFloor
+func (m *Machine) link(id relay.PeerID) (Link, bool) {
+	i, found := slices.BinarySearchFunc(m.world.Links, id, func(link Link, id relay.PeerID) int { return int(link.ID) - int(id) })
+	if !found {
+		return Link{}, false
+	}
+	return m.world.Links[i], true
 }
 
-// audience returns the chosen links that want the payment, or else all that do.
-func (m *Machine) audience(p *Payment) (ids []relay.PeerID) {
+func anyLink(Link) bool { return true }
+
+func isOutbound(link Link) bool { return link.Outbound }
+
+// links returns those that want the payment and pass the test.
+func (m *Machine) links(p *Payment, pass func(Link) bool) (found []Link) {
 	for _, link := range m.world.Links {
-		if p.feeRate >= link.Floor && (m.reach.chose(link) || p.feeRate < m.reach.chosenFloor) {
-			ids = append(ids, link.ID)
+		if p.feeRate >= link.Floor && pass(link) {
+			found = append(found, link)
 		}
 	}
-	return ids
+	return found
+}
+
+func (m *Machine) wanted(p *Payment) bool {
+	return slices.ContainsFunc(m.world.Links, func(link Link) bool { return p.feeRate >= link.Floor })
+}
+
+// chosen returns the outbound links that want the payment and pass the test. Inbound ones,
+// which anyone can open, stand in only if there is none and none has ever heard of it.
+func (m *Machine) chosen(p *Payment, pass func(Link) bool) []Link {
+	heard := p.Has(func(a *journal.Attempt) bool { return a.Left() && a.Result >= journal.Announced })
+	outboundOnly := heard || slices.ContainsFunc(m.world.Links, isOutbound)
+	return m.links(p, func(link Link) bool { return (link.Outbound || !outboundOnly) && pass(link) })
+}
+
+// uninvited returns the outbound links that want the payment and are owed an inv.
+func (m *Machine) uninvited(p *Payment) []Link {
+	return m.links(p, func(link Link) bool {
+		if !link.Outbound {
+			return false
+		}
+		r := p.recipient(link.ID)
+		return r == nil || !r.invited
+	})
+}
+
+// canStem reports whether the engine has a first step to any of these links. It uses an inv
+// only where it cannot send a private message.
+func (m *Machine) canStem(p *Payment, to []Link) bool {
+	return slices.ContainsFunc(to, func(link Link) bool {
+		if link.PrivateFloor == Never {
+			return link.Introduced && m.cfg.Handover && m.promise(p) == Deliver
+		}
+		return p.feeRate >= link.PrivateFloor && p.size <= etawire.MaxTxSize
+	})
+}
+
+func (m *Machine) usable(p *Payment) bool { return m.canStem(p, m.chosen(p, anyLink)) }
+
+func (m *Machine) hasRoom(p *Payment) bool {
+	return m.world.Room > 0 && m.world.RoomBytes >= min(p.size, etawire.MaxTxSize) && m.underWay < maxUntaken
+}
+
+// vouches reports whether a peer's word counts. A stranger's does not, nor that of a peer
+// which has said that the payment pays too little.
+func vouches(link Link, p *Payment) bool {
+	return link.Outbound && (link.PrivateFloor == Never || p.feeRate >= link.PrivateFloor)
 }

@@ -1,6 +1,7 @@
 package payer
 
 import (
+	"sync"
 	"time"
 
 	"github.com/btcsuite/btcd/mempool"
@@ -45,11 +46,10 @@ func (y *Payer) tipChanged(b *Block) {
 	for _, tx := range b.Transactions() {
 		m.Mined(tx)
 	}
-	for _, p := range m.AwaitingBlock() {
-		if p.FeeRate() > b.GoingRate && y.packageRate(p) > b.GoingRate {
-			m.PassedOver(p)
-		}
-	}
+	going := sync.OnceValue(func() int64 { return goingRate(b.Block, b.Fees) })
+	m.Connected(b.MsgBlock().Header.Timestamp, func(p *own.Payment, feeRate int64) bool {
+		return feeRate > going() && y.packageRate(p) > going()
+	})
 }
 
 // packageRate is the fee rate of a payment together with its unconfirmed ancestors,
@@ -79,7 +79,7 @@ func (y *Payer) searchChain() {
 		for _, tx := range block.Transactions() {
 			y.machine.Mined(tx)
 		}
-		for len(orphans) > 0 && orphans[0].Stage() == own.Ended {
+		for len(orphans) > 0 && orphans[0].HasEnded() {
 			orphans = orphans[1:]
 		}
 		if searched++; len(orphans) == 0 || searched == maxSearched ||

@@ -8,7 +8,6 @@ import (
 	"github.com/btcsuite/btcd/chainhash/v2"
 
 	"github.com/etarelay/etarelay/btcplugin/etajson"
-	"github.com/etarelay/etarelay/btcplugin/internal/own"
 	"github.com/etarelay/etarelay/relay"
 )
 
@@ -26,26 +25,24 @@ type Kind uint8
 
 // The kinds. [own.Machine] has a method of each name.
 const (
-	Told Kind = iota + 1
-	Carried
-	TimedOut
-	Stranded
-	Dropped
+	Picked Kind = iota + 1
+	Told
+	ToldOverTor
 	Released
-	Unpublished
+	Dropped
 	Fetched
 	Heard
 )
 
-// Event is news of one transaction. One that is no pending payment is ignored.
+// Event is news of one transaction. One that is no payment is ignored.
 type Event struct {
 	Kind Kind
 	Txid chainhash.Hash
 	Link relay.PeerID
 
-	// Text is the peer's address for Told, and the mempool's refusal for Unpublished.
-	Text string
-	How  etajson.Way
+	// Address is the peer's, for Picked and Told.
+	Address string
+	How     etajson.Way
 }
 
 // Block is a change of the chain's tip.
@@ -53,8 +50,9 @@ type Block struct {
 	*btcutil.Block
 	Disconnected bool
 
-	// GoingRate is the fee rate above which a connected block had room.
-	GoingRate int64
+	// Fees returns what each transaction of a connected block paid, or -1 if that is unknown.
+	// It may wait for the chain.
+	Fees func() []btcutil.Amount
 
 	// Followed is set in a second report of the change, once the mempool has followed it.
 	Followed bool
@@ -128,7 +126,7 @@ func (y *Payer) absorb() {
 
 // drain gives the machine and the views all that has been posted.
 func (y *Payer) drain() {
-	y.machine.At(time.Now())
+	y.machine.At(time.Now(), y.torProblem())
 	for _, l := range y.take() {
 		switch {
 		case l.entered != nil:
@@ -136,30 +134,32 @@ func (y *Payer) drain() {
 		case l.block != nil:
 			y.tipChanged(l.block)
 		default:
-			if p := y.machine.Get(l.Txid); p != nil {
-				y.apply(l.Event, p)
-			}
+			y.apply(l.Event)
 		}
 	}
 	y.record()
 }
 
-func (y *Payer) apply(e Event, p *own.Payment) {
-	switch m := y.machine; e.Kind {
+func (y *Payer) apply(e Event) {
+	m := y.machine
+	p := m.Get(e.Txid)
+	if p == nil && (e.Kind == Told || e.Kind == ToldOverTor) {
+		p = m.Former(e.Txid) // it may have gone out just as it ended
+	}
+	if p == nil {
+		return
+	}
+	switch e.Kind {
+	case Picked:
+		m.Picked(p, e.Link, e.Address)
 	case Told:
-		m.Told(p, e.Link, e.Text, e.How)
-	case Carried:
-		m.Carried(p)
-	case TimedOut:
-		m.TimedOut(p)
-	case Stranded:
-		m.Stranded(p)
-	case Dropped:
-		m.Dropped(p)
+		m.Told(p, e.Link, e.Address, e.How)
+	case ToldOverTor:
+		m.ToldOverTor(p, y.cfg.TorProxy)
 	case Released:
 		m.Released(p)
-	case Unpublished:
-		m.Unpublished(p, e.Text)
+	case Dropped:
+		m.Dropped(p)
 	case Fetched:
 		m.Fetched(p, e.Link)
 	case Heard:

@@ -57,6 +57,12 @@ func (y *Payer) enrol(p *own.Payment) {
 	}
 }
 
+func (y *Payer) unenrol(p *own.Payment) {
+	for _, v := range y.views {
+		v.Remove(p.ID())
+	}
+}
+
 // View returns what a user sees, and the function to call when the look-up is done.
 // It costs a check for each payment that events have touched since the last.
 func (y *Payer) View(limited bool) (v *view.View, done func()) {
@@ -125,7 +131,7 @@ func (y *Payer) replacedIsPublic() func() bool {
 // review looks again at what depends on payments that have ended. It needs no check.
 func (y *Payer) review() {
 	m, v, replacedIsPublic := y.machine, y.view(everything), y.replacedIsPublic()
-	for _, p := range m.Heirless() {
+	for _, p := range m.Unreplaced() {
 		if y.cfg.Public(p.Tx.Hash()) != nil && !v.Evicts(p.ID()) {
 			m.Outlived(p)
 		}

@@ -15,17 +15,17 @@ import (
 	"github.com/btcsuite/btcd/btcutil/v2"
 	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/mempool"
-	"github.com/btcsuite/btcd/wire/v2"
 	"github.com/btcsuite/btclog"
 
 	"github.com/etarelay/etarelay/btcplugin/internal/journal"
 	"github.com/etarelay/etarelay/btcplugin/internal/own"
 	"github.com/etarelay/etarelay/btcplugin/internal/view"
+	"github.com/etarelay/etarelay/internal/node/oneshot"
 )
 
 // Sender runs rounds over Tor, as package oneshot does.
 type Sender interface {
-	Send(txs []*wire.MsgTx)
+	Send(oneshot.Round)
 	Problem() error
 	Close()
 }
@@ -36,9 +36,6 @@ type Config struct {
 
 	// Dir is the journal's folder.
 	Dir string
-
-	// NewChain is set if the chain holds only its first block.
-	NewChain bool
 
 	MinRelayFee btcutil.Amount
 
@@ -72,11 +69,11 @@ type Payer struct {
 
 	// mu guards all below. Nothing waits for the disk under it.
 	mu      sync.Mutex
-	closed  bool
 	machine *own.Machine
 	store   *store
 	views   map[audience]*view.View
 	free    allowance
+	gates   map[own.Txid]*gate
 
 	// outgoing are the machine's actions that the next step hands to the host.
 	outgoing  []own.Action
@@ -93,30 +90,35 @@ func Open(cfg Config) (*Payer, error) {
 	if err != nil {
 		return nil, fmt.Errorf("cannot open the journal of own transactions: %w", err)
 	}
-	y := &Payer{cfg: cfg, skipped: skipped, machine: own.New(cfg.Config, time.Now()), views: map[audience]*view.View{}, apart: cfg.NewChain}
-	y.store, y.full = newStore(j, records, &y.work, cfg.Log), y.absorb
+	y := &Payer{
+		cfg: cfg, skipped: skipped, machine: own.New(cfg.Config, time.Now()), apart: cfg.NewChain,
+		views: map[audience]*view.View{}, gates: map[own.Txid]*gate{},
+	}
+	y.store, y.full = newStore(j, len(records) > 0, &y.work, cfg.Log), y.absorb
 	for _, r := range records {
-		y.machine.Resume(r, cfg.NewChain)
+		y.machine.Resume(r)
 	}
 	y.judge()
 	y.searchChain()
 	return y, nil
 }
 
-// Close ends all work and waits for it. The payments stay in the journal.
+// Close ends all work and waits for it. The payments stay in the journal. The host must have
+// stopped sending them, so that each attempt's result is final.
 func (y *Payer) Close() {
-	y.mu.Lock()
-	if !y.closed {
-		y.drain()
-		for _, p := range y.machine.Pending() {
-			y.store.save(p.Record)
-		}
-	}
-	y.closed, y.store.closed = true, true
-	y.mu.Unlock()
 	if y.cfg.Tor != nil {
 		y.cfg.Tor.Close()
 	}
+	y.mu.Lock()
+	if !y.store.closed {
+		y.drain()
+		y.machine.Stop()
+		for _, p := range y.machine.Pending() {
+			y.store.save(&p.Record, false)
+		}
+		y.store.close()
+	}
+	y.mu.Unlock()
 	y.work.Wait()
 }
 
@@ -132,16 +134,15 @@ func (y *Payer) enter() (leave func()) {
 func (y *Payer) record() {
 	for _, a := range y.machine.Ready() {
 		switch p := a.Payment; a.Op {
-		case own.Save:
-			y.store.save(p.Record)
+		case own.Save, own.Commit:
+			y.store.save(&p.Record, a.Op == own.Commit)
 			y.enrol(p)
 		case own.Erase:
 			y.store.erase(p.Seq)
 			y.free.forget(p.ID())
 			if y.machine.Get(p.ID()) == nil {
-				for _, v := range y.views {
-					v.Remove(p.ID())
-				}
+				y.unenrol(p)
+				delete(y.gates, p.ID())
 			}
 		default:
 			y.outgoing = append(y.outgoing, a)

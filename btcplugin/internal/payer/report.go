@@ -1,6 +1,7 @@
 package payer
 
 import (
+	"slices"
 	"time"
 
 	"github.com/btcsuite/btcd/chainhash/v2"
@@ -14,8 +15,8 @@ import (
 
 // Report sums up the pending payments, and what stands in their way.
 type Report struct {
-	Submitted uint64
-	Pending   int
+	Submitted, TimeOuts uint64
+	Pending             int
 
 	// Apart and ApartBytes measure those that are neither public nor with the host.
 	Apart, ApartBytes int
@@ -35,7 +36,7 @@ type Report struct {
 func (y *Payer) Report() Report {
 	defer y.enter()()
 	r := Report{
-		Submitted: y.submitted, Pending: y.machine.Len(), Skipped: y.skipped,
+		Submitted: y.submitted, TimeOuts: y.machine.TimeOuts, Pending: y.machine.Len(), Skipped: y.skipped,
 		Delayed: map[own.Wait]int{}, Bound: map[journal.Promise]int{},
 	}
 	if failure := y.store.failure.Load(); failure != nil {
@@ -43,64 +44,61 @@ func (y *Payer) Report() Report {
 	}
 	r.Tor = y.torProblem()
 	for _, p := range y.machine.Pending() {
-		state, _ := p.Status()
-		if state != etajson.Public && !p.Stage().Relayed() {
+		if state, _ := y.machine.Status(p); state != etajson.Public && !p.Pooled() {
 			r.Apart, r.ApartBytes = r.Apart+1, r.ApartBytes+p.Size()
 		}
-		if p.Exposed {
+		if p.Exposed() {
 			r.Exposed++
 		}
 		if p.Promise > max(y.cfg.Promise, own.Deliver) {
 			r.Bound[p.Promise]++
 		}
-		if r.Tor != nil && needsTor(p) {
-			r.Delayed[own.Wait(r.Tor.Error())]++
-		} else if wait := p.Delay(); wait != "" {
+		if wait := y.machine.Delay(p); wait != "" {
 			r.Delayed[wait]++
 		}
 	}
 	return r
 }
 
-// needsTor reports whether a failure of Tor is what holds a payment up.
-func needsTor(p *own.Payment) bool {
-	state, _ := p.Status()
-	return p.Stage() == own.OverTor && state != etajson.Public
-}
-
-func (y *Payer) torProblem() error {
-	if y.cfg.Tor == nil {
-		return nil
-	}
-	return y.cfg.Tor.Problem()
-}
-
 // List answers listprivatetransactions.
 func (y *Payer) List(includeEnded bool) []etajson.Payment {
 	defer y.enter()()
-	payments, tor := y.machine.Pending(), y.torProblem()
+	payments := y.machine.Pending()
 	if includeEnded {
 		payments = y.machine.All()
 	}
 	list := make([]etajson.Payment, len(payments))
 	for i, p := range payments {
-		state, reason := p.Status()
-		if tor != nil && needsTor(p) {
-			state, reason = etajson.Waiting, tor.Error()
-		}
+		state, reason := y.machine.Status(p)
 		list[i] = etajson.Payment{
 			TxID: p.ID().String(), WTxID: p.Tx.WitnessHash().String(), State: state, Reason: reason,
 			Age: int64(time.Since(p.Submitted).Seconds()), Attempts: p.Departures(),
-			Told: append([]etajson.Telling{}, p.Told...), Exposed: p.Exposed,
+			Told: append([]etajson.Telling{}, p.Told...), Exposed: p.Exposed(),
 		}
 	}
 	return list
 }
 
-// Abort ends a payment and its descendants. The result is nil if it is not pending. An
-// error means that a restart may resume it.
-func (y *Payer) Abort(txid chainhash.Hash) (*etajson.AbortResult, error) {
-	result, changes := y.abort(txid)
+// Abort ends a payment and its descendants. recall must carry out the orders that follow from
+// that, since only then is it known whether any of them has left. The result is nil if the
+// payment is not pending. An error means that a restart may resume it.
+func (y *Payer) Abort(txid chainhash.Hash, recall func()) (*etajson.AbortResult, error) {
+	family, gates, changes := y.abort(txid)
+	if family == nil {
+		return nil, nil
+	}
+	for _, g := range gates {
+		g.close()
+	}
+	recall()
+
+	result := &etajson.AbortResult{TxID: txid.String(), Descendants: []string{}}
+	leave := y.enter()
+	result.AlreadyLeft = slices.ContainsFunc(family, (*own.Payment).IsOut)
+	for _, child := range family[1:] {
+		result.Descendants = append(result.Descendants, child.ID().String())
+	}
+	leave()
 	for _, c := range changes {
 		if err := c.wait(); err != nil {
 			return result, err
@@ -109,19 +107,20 @@ func (y *Payer) Abort(txid chainhash.Hash) (*etajson.AbortResult, error) {
 	return result, nil
 }
 
-func (y *Payer) abort(txid chainhash.Hash) (*etajson.AbortResult, []*change) {
+func (y *Payer) abort(txid chainhash.Hash) (family []*own.Payment, gates []*gate, changes []*change) {
 	defer y.enter()()
 	p := y.machine.Get(txid)
-	if p == nil || y.closed {
-		return nil, nil
+	if p == nil || y.store.closed {
+		return nil, nil, nil
 	}
-	result := &etajson.AbortResult{TxID: txid.String(), AlreadyLeft: p.HasLeft(), Descendants: []string{}}
-	changes := []*change{y.store.erase(p.Seq)}
-	for _, child := range y.machine.Descendants(p) {
-		result.Descendants = append(result.Descendants, child.ID().String())
-		changes = append(changes, y.store.erase(child.Seq))
+	family = append([]*own.Payment{p}, y.machine.Descendants(p)...)
+	for _, each := range family {
+		changes = append(changes, y.store.erase(each.Seq))
+		if g := y.gates[each.ID()]; g != nil {
+			gates = append(gates, g)
+		}
 	}
 	y.machine.Abort(p)
 	y.record()
-	return result, append(changes, y.store.flush())
+	return family, gates, append(changes, y.store.flush())
 }

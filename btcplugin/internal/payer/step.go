@@ -7,15 +7,15 @@ import (
 	"github.com/btcsuite/btcd/mempool"
 	"github.com/btcsuite/btcd/wire/v2"
 
-	"github.com/etarelay/etarelay/btcplugin/etajson"
 	"github.com/etarelay/etarelay/btcplugin/internal/own"
+	"github.com/etarelay/etarelay/relay"
 )
 
 // maxAncestors bounds what is offered with a transaction. Bitcoin Core takes no longer chain.
 const maxAncestors = 24
 
-// Order asks the host to send a payment, or to stop. Its op is one of Launch, Follow,
-// Withdraw, Widen, Ask and Flood.
+// Order asks the host to send a payment, or to stop. Its op is one of Launch, Follow, Offer,
+// Flood, Withdraw and Recall.
 type Order struct {
 	Op own.Op
 	*mempool.TxDesc
@@ -23,27 +23,25 @@ type Order struct {
 	// Ancestors are unconfirmed, parents first. A flood has all that the mempool lacks.
 	Ancestors []*mempool.TxDesc
 
-	// Repeat is set if peers that have heard of it are to hear of it again.
-	Repeat bool
-
-	// Gone is set if a withdrawn payment is not on its way to the network.
-	Gone bool
+	// These are as in [own.Action].
+	To           []relay.PeerID
+	Repeat, Hold bool
 }
 
 // Step moves the payments on, and returns once the journal allows the orders to be
 // carried out. Without tick it starts only those that were just submitted.
 func (y *Payer) Step(world own.World, tick bool) []Order {
-	orders, stored := y.step(world, tick)
-	for _, done := range stored {
-		<-done
+	orders, committed := y.step(world, tick)
+	if committed != nil {
+		<-committed.done
 	}
 	return orders
 }
 
-func (y *Payer) step(world own.World, tick bool) (orders []Order, stored []<-chan struct{}) {
+func (y *Payer) step(world own.World, tick bool) (orders []Order, committed *change) {
 	y.mu.Lock()
 	defer y.mu.Unlock()
-	if y.closed {
+	if y.store.closed {
 		return nil, nil
 	}
 	m := y.machine
@@ -51,7 +49,6 @@ func (y *Payer) step(world own.World, tick bool) (orders []Order, stored []<-cha
 		y.apart = false
 		clear(y.views)
 	}
-	world.TorWorks = y.cfg.Tor != nil && y.torProblem() == nil
 	m.Observe(world)
 	y.drain()
 	y.judge()
@@ -63,43 +60,31 @@ func (y *Payer) step(world own.World, tick bool) (orders []Order, stored []<-cha
 	}
 	y.record()
 	for _, p := range started {
-		// The journal counted an attempt ahead. A backlog will soon make that true.
-		if p.Stage() != own.Ended && p.Delay() != own.Backlog {
-			y.store.save(p.Record)
+		// The journal has an attempt ahead. A backlog will soon make that true.
+		if !p.HasEnded() && m.Delay(p) != own.Backlog {
+			y.store.save(&p.Record, false)
 		}
 	}
 
 	for _, a := range y.outgoing {
-		switch p := a.Payment; {
-		case a.Op == own.Withdraw:
-			state, _ := p.Status()
-			gone := p.Stage() == own.Queued || p.Stage() == own.Shelved || p.Stage() == own.Ended && state != etajson.Confirmed
-			orders = append(orders, Order{Op: a.Op, TxDesc: p.Desc(), Gone: gone})
-		case p.Stage() == own.Ended:
+		p := a.Payment
+		order := Order{Op: a.Op, TxDesc: a.Desc, To: a.To, Repeat: a.Repeat, Hold: a.Hold}
+		switch {
+		case a.Op == own.Withdraw, a.Op == own.Recall:
+			orders = append(orders, order)
+		case p.HasEnded():
 		case a.Op == own.Dial:
 			y.dial(p)
 		default:
-			order := Order{Op: a.Op, TxDesc: p.Desc(), Ancestors: y.ancestors(p), Repeat: a.Repeat}
+			order.Ancestors = y.ancestors(p)
 			if a.Op == own.Flood {
 				order.Ancestors = y.withLineage(order.Ancestors, p)
 			}
-			if orders = append(orders, order); y.store.flushed(p.Seq) != nil {
-				stored = append(stored, y.store.flushed(p.Seq))
-			}
+			orders, committed = append(orders, order), y.store.committed
 		}
 	}
 	y.outgoing = nil
-	return orders, stored
-}
-
-// dial starts a round once the journal says that the payment has left.
-func (y *Payer) dial(p *own.Payment) {
-	var txs []*wire.MsgTx
-	for _, desc := range append(y.ancestors(p), p.Desc()) {
-		txs = append(txs, desc.Tx.MsgTx())
-	}
-	y.Post(Event{Kind: Told, Txid: p.ID(), Text: y.cfg.TorProxy, How: etajson.WayTor})
-	y.AfterWrites(func() { y.cfg.Tor.Send(txs) })
+	return orders, committed
 }
 
 // AfterWrites runs a job once the journal has all earlier changes, and before any later one.

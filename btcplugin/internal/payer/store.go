@@ -1,26 +1,24 @@
 package payer
 
 import (
+	"bytes"
 	"errors"
 	"sync"
 	"sync/atomic"
 	"time"
 
+	"github.com/btcsuite/btcd/btcutil/v2"
 	"github.com/btcsuite/btclog"
 
 	"github.com/etarelay/etarelay/btcplugin/internal/journal"
 	"github.com/etarelay/etarelay/btcplugin/internal/serial"
 )
 
-const (
-	// maxAmendments bounds what a file grows by before it is written anew.
-	maxAmendments = 200
+// probeGap is how often the disk is tried, payment or not.
+const probeGap = 20 * time.Second
 
-	// probeGap is how often the disk is tried, payment or not.
-	probeGap = 20 * time.Second
-)
-
-// store writes the journal in order, and never the same record twice.
+// store writes the journal in order, and never the same record twice. What fails is tried
+// again until it works, or a restart would undo it.
 type store struct {
 	journal *journal.Journal
 	disk    serial.Queue
@@ -28,9 +26,15 @@ type store struct {
 	files   map[uint64]*file
 	probed  time.Time
 
+	// committed is the last change that a power cut must not undo, or nil.
+	committed *change
+
 	// resumed is set if the journal had records at the start, and closed once it takes
 	// no more.
 	resumed, closed bool
+
+	// owed has the last change to each record, if that failed. Only the disk's goroutine uses it.
+	owed map[uint64]func() error
 
 	// failure is the error of the last write, or nil.
 	failure atomic.Pointer[error]
@@ -38,11 +42,12 @@ type store struct {
 
 // file is a record as it will be on disk.
 type file struct {
-	journal.Progress
-	told, amendments int
+	tx       *btcutil.Tx
+	note     []byte
+	appended int
 
-	// flushed, if set, is closed once the last change that a power cut must not undo is done.
-	flushed <-chan struct{}
+	// ahead is set while it has a flushed attempt that the payment has yet to make.
+	ahead bool
 
 	// whole is set while it may be amended. Only the disk's goroutine uses it.
 	whole bool
@@ -60,12 +65,11 @@ func (c *change) wait() error {
 	return c.err
 }
 
-func newStore(j *journal.Journal, records []journal.Record, work *sync.WaitGroup, log btclog.Logger) *store {
-	s := &store{journal: j, disk: serial.Queue{Work: work}, log: log, files: map[uint64]*file{}, resumed: len(records) > 0}
-	for _, r := range records {
-		s.files[r.Seq] = &file{Progress: r.Progress, told: len(r.Told)}
+func newStore(j *journal.Journal, resumed bool, work *sync.WaitGroup, log btclog.Logger) *store {
+	return &store{
+		journal: j, disk: serial.Queue{Work: work}, log: log, resumed: resumed,
+		files: map[uint64]*file{}, owed: map[uint64]func() error{},
 	}
-	return s
 }
 
 func (s *store) enqueue(apply func() error) *change {
@@ -76,7 +80,8 @@ func (s *store) enqueue(apply func() error) *change {
 		return c
 	}
 	s.disk.Do(func() {
-		if c.err = apply(); c.err != nil && s.failure.Swap(&c.err) == nil {
+		c.err = apply()
+		if c.err != nil && s.failure.Swap(&c.err) == nil {
 			s.log.Errorf("Cannot update the journal: %v", c.err)
 		}
 		close(c.done)
@@ -84,55 +89,70 @@ func (s *store) enqueue(apply func() error) *change {
 	return c
 }
 
+// insist makes a change to a record, and keeps it for later if it fails.
+func (s *store) insist(seq uint64, apply func() error) error {
+	err := apply()
+	if err == nil {
+		delete(s.owed, seq)
+	} else {
+		s.owed[seq] = apply
+	}
+	return err
+}
+
 // create stores a new record. After a failure none is left, or a restart would
 // send a payment that its wallet was told had failed.
-func (s *store) create(r journal.Record) *change {
-	s.files[r.Seq] = &file{Progress: r.Progress, told: len(r.Told), whole: true}
+func (s *store) create(r *journal.Record) *change {
+	snapshot := r.Snapshot()
+	ahead := r.Has(func(a *journal.Attempt) bool { return a.Result == journal.Begun })
+	s.files[r.Seq] = &file{tx: r.Tx, note: snapshot.Note, ahead: ahead, whole: true}
 	return s.enqueue(func() error {
-		if err := s.journal.Save(r); err != nil {
-			return errors.Join(err, s.journal.Delete(r.Seq))
+		if err := s.journal.Save(snapshot); err != nil {
+			return errors.Join(err, s.insist(snapshot.Seq, func() error { return s.journal.Delete(snapshot.Seq) }))
 		}
-		s.failure.Store(nil)
+		s.recover()
 		return nil
 	})
 }
 
-// save records progress. A failure leaves the earlier record, so the payment is
-// safe and the relay goes on.
-func (s *store) save(r journal.Record) {
+// save records a payment's history. A failure leaves the earlier record, so the payment is
+// safe and the relay goes on. Without flush, a power cut may undo it.
+func (s *store) save(r *journal.Record, flush bool) {
 	f := s.files[r.Seq]
 	if f == nil {
-		f = &file{told: -1}
+		f = &file{}
 		s.files[r.Seq] = f
 	}
-	was, told := f.Progress, f.told
-	if was == r.Progress && told == len(r.Told) {
+	snapshot := r.Snapshot()
+	if f.tx == r.Tx && bytes.Equal(f.note, snapshot.Note) {
 		return
 	}
-	// To forget that a payment was public, or who was told, costs at most a repeat.
-	was.Public, was.Attempts = r.Public, min(was.Attempts, r.Attempts)
-	flush := was != r.Progress
-	f.Progress, f.told, f.amendments = r.Progress, len(r.Told), f.amendments+1
-	anew := f.amendments%maxAmendments == 0
-	c := s.enqueue(func() (err error) {
+	flush = flush && (!f.ahead || r.Exposed())
+	anew := f.tx != r.Tx || f.appended+len(snapshot.Note) > journal.MaxNoteBytes
+	if anew {
+		f.appended = 0
+	}
+	f.tx, f.note, f.ahead = r.Tx, snapshot.Note, false
+	f.appended += len(snapshot.Note)
+
+	write := func() (err error) {
 		if f.whole && !anew {
-			err = s.journal.Amend(r, told, flush)
+			err = s.journal.Amend(snapshot, flush)
 		} else {
-			err = s.journal.Save(r)
+			err = s.journal.Save(snapshot)
 		}
 		f.whole = err == nil
 		return err
-	})
+	}
+	c := s.enqueue(func() error { return s.insist(snapshot.Seq, write) })
 	if flush {
-		f.flushed = c.done
+		s.committed = c
 	}
 }
 
-func (s *store) flushed(seq uint64) <-chan struct{} { return s.files[seq].flushed }
-
 func (s *store) erase(seq uint64) *change {
 	delete(s.files, seq)
-	return s.enqueue(func() error { return s.journal.Delete(seq) })
+	return s.enqueue(func() error { return s.insist(seq, func() error { return s.journal.Delete(seq) }) })
 }
 
 // flush makes all earlier deletions survive a power cut.
@@ -147,8 +167,31 @@ func (s *store) probe() {
 	s.enqueue(func() error {
 		err := s.journal.Probe()
 		if err == nil {
-			s.failure.Store(nil)
+			s.recover()
 		}
 		return err
 	})
+}
+
+// recover follows a write that has worked. The disk counts as sound once it owes nothing.
+func (s *store) recover() {
+	if s.catchUp() {
+		s.failure.Store(nil)
+	}
+}
+
+// catchUp tries the changes that have failed, and reports whether all have worked now.
+func (s *store) catchUp() bool {
+	if len(s.owed) == 0 {
+		return true
+	}
+	for seq, apply := range s.owed {
+		_ = s.insist(seq, apply) // it is still owed
+	}
+	return s.journal.Sync() == nil && len(s.owed) == 0
+}
+
+func (s *store) close() {
+	s.disk.Do(func() { s.catchUp() })
+	s.closed = true
 }

@@ -3,6 +3,7 @@ package payer
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/btcsuite/btcd/btcutil/v2"
@@ -46,13 +47,18 @@ func (y *Payer) Submit(tx *btcutil.Tx, limited bool) error {
 // admit judges a submission. It returns a record if that is a new payment.
 func (y *Payer) admit(tx *btcutil.Tx, limited bool) (r journal.Record, result *mempool.MempoolAcceptResult, stored *change, err error) {
 	defer y.enter()()
-	if y.closed {
+	if y.store.closed {
 		return r, nil, nil, errStopped
 	}
 	m := y.machine
 	result, err = y.accept(tx, limited)
 	if p := m.Get(*tx.Hash()); p != nil {
 		if err == nil || p.Verdict == own.InMempool && !limited || y.view(audience{limited: limited}).Shows(p.ID()) {
+			// Stock btcd has forgotten the first witness if it says yes to a second.
+			if err == nil && *tx.WitnessHash() != *p.Tx.WitnessHash() {
+				m.Rewitness(p, tx)
+				y.unenrol(p)
+			}
 			m.Resend(p, limited)
 			y.record()
 			stored = y.store.flush()
@@ -74,15 +80,15 @@ func (y *Payer) admit(tx *btcutil.Tx, limited bool) (r journal.Record, result *m
 
 	r = journal.Record{Seq: y.store.journal.NextSeq(), Tx: tx, Fee: result.TxFee, Submitted: time.Now()}
 	r.Limited, r.Promise = limited, y.cfg.Promise
-	if former := m.Former(*tx.Hash()); former != nil {
-		r.Attempts, r.Exposed, r.Told = former.Attempts, former.Exposed, former.Told
-	}
-	// Most leave at once. Counting that attempt now saves them a second flush.
+	r.History = m.Bequest(tx, y.evictedBy(result))
+
+	// Most leave at once. To store that attempt now saves them a second flush.
 	ahead := r
 	if m.HasLinks() || y.cfg.Tor != nil {
-		ahead.Attempts++
+		first := &journal.Attempt{Step: journal.Stem, Result: journal.Begun, Passed: r.Passed, FeeRate: r.FeeRate(), Began: r.Submitted}
+		ahead.Attempts = append(slices.Clip(r.Attempts), first)
 	}
-	return r, result, y.store.create(ahead), nil
+	return r, result, y.store.create(&ahead), nil
 }
 
 func (y *Payer) evictedBy(result *mempool.MempoolAcceptResult) (evicted []*own.Payment) {

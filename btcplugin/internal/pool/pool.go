@@ -72,8 +72,12 @@ type Payment struct {
 	// Ancestors are offered with it.
 	Ancestors []*mempool.TxDesc
 
-	// Inbound is set if inbound peers may be its first, for want of outbound ones.
-	Inbound bool
+	// To are the only links that it may go on while it is secret.
+	To []relay.PeerID
+
+	// Hold is set if it stays secret whatever those peers say of it, and Repeat if a link
+	// may carry its inv a second time.
+	Hold, Repeat bool
 
 	// Echoed is set once a peer has spoken of it in private.
 	Echoed bool
@@ -82,6 +86,14 @@ type Payment struct {
 // IsSecret reports whether it is a payment that no peer has spoken of. Otherwise the
 // node acts like any holder.
 func (e *Entry) IsSecret() bool { return e.Payment != nil && !e.Payment.Echoed }
+
+// Rest notes that no engine has it any more.
+func (e *Entry) Rest() {
+	if e.Timer != nil {
+		e.Timer.Stop()
+	}
+	e.Idle, e.Timer = true, nil
+}
 
 // NewEntry wraps a transaction that has passed validation.
 func NewEntry(tx *btcutil.Tx, fee btcutil.Amount, vsize int64) *Entry {

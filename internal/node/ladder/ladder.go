@@ -23,6 +23,13 @@ func Wait(trickle time.Duration) time.Duration { return relay.Patience(trickle) 
 // do. It leaves room for all steps, and comes before the host's own cut.
 func Limit(trickle time.Duration) time.Duration { return relay.Patience(trickle) * 4 / 5 }
 
+// Bound is how long after its first step a source floods a payment that no outbound peer
+// has heard of.
+func Bound(trickle time.Duration) time.Duration { return Limit(trickle) + Wait(trickle) }
+
+// Spread is how long a transaction takes from its first recipient to the miners.
+func Spread(trickle time.Duration) time.Duration { return 2*trickle + 5*time.Second }
+
 // Ladder is the steps that one transaction has taken, and the way on from there
 // through ordinary peers.
 type Ladder struct {

@@ -9,5 +9,5 @@
 // book, the ban list and the clock nothing.
 //
 // It cannot know that a transaction was delivered: a pong also follows one that
-// was dropped. The caller sends again until it sees the flood or a block.
+// was dropped. It tells the caller what each round has announced, and never starts one.
 package oneshot

@@ -143,14 +143,13 @@ func (x *exchange) inv() *wire.MsgInv {
 	return inv
 }
 
-// offer announces the payment, and answers each request for it with the transaction
-// and a ping. It ends at the pong to the latest.
-func (x *exchange) offer() error {
+// serveOffer follows the inv. It answers each request with the transaction and a ping, and
+// ends at the pong to the latest.
+func (x *exchange) serveOffer() (err error) {
 	if len(x.txs) > 1 || x.isBtcd() {
-		return x.offerFamily()
+		return x.serveFamily()
 	}
 	inv, pinged := x.inv(), uint64(0)
-	err := x.say(inv)
 	for err == nil {
 		var m message
 		if m, err = x.await(nil, wire.CmdGetData, wire.CmdPong); err != nil {

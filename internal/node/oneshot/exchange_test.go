@@ -18,7 +18,7 @@ import (
 
 func TestVersionSaysNothingOfTheNode(t *testing.T) {
 	withRig(t, targetsOf(recipients, "node", willing), func(t *testing.T, r *rig) {
-		r.Send(chainOf(1, 0))
+		r.send(chainOf(1, 0))
 		pass(time.Second)
 		nonces := map[string]bool{}
 		for _, v := range r.visits {
@@ -50,13 +50,14 @@ func TestLinkAnswersProbesAsCoreDoes(t *testing.T) {
 					go func() { seen <- probe.Run(far, testNet) }()
 					return near, nil
 				}
-				r.Send(chainOf(1, 0))
+				r.send(chainOf(1, 0))
 				require.NoError(t, probe.Check(<-seen, time.Millisecond))
 			})
 		})
 	}
 }
 
+// Once a target has been told, nothing that it does is a failure of the round.
 func TestWhatATargetDoesWrongIsReported(t *testing.T) {
 	saying := func(change func(*wire.MsgVersion)) script {
 		return func(v *visit) {
@@ -73,22 +74,22 @@ func TestWhatATargetDoesWrongIsReported(t *testing.T) {
 		"fetches":             {willing, nil},
 		"has it already":      {knowing, nil},
 		"hangs up at once":    {func(v *visit) { <-v.inbox }, errHungUp},
-		"hangs up at the inv": {func(v *visit) { v.greet(coreAgent); v.offered() }, errHungUp},
+		"hangs up at the inv": {func(v *visit) { v.greet(coreAgent); v.offered() }, nil},
 		"stalls":              {(*visit).stall, errSilent},
 		"relays nothing":      {saying(func(v *wire.MsgVersion) { v.DisableRelayTx = true }), errNoRelay},
 		"is a light client":   {saying(func(v *wire.MsgVersion) { v.Services = 0 }), errNoFullNode},
-		"asks for another":    {func(v *visit) { v.greet(coreAgent); v.fetch(&wire.InvVect{Type: wire.InvTypeTx}); v.stall() }, errStrayFetch},
+		"asks for another":    {func(v *visit) { v.greet(coreAgent); v.fetch(&wire.InvVect{Type: wire.InvTypeTx}); v.stall() }, nil},
 		"btcd asks for another": {func(v *visit) {
 			v.greet(btcdAgent)
 			v.offered()
 			v.fetch(&wire.InvVect{Type: wire.InvTypeTx})
 			v.stall()
-		}, errStrayFetch},
+		}, nil},
 		"is a web server": {func(v *visit) { v.sayRaw([]byte("HTTP/1.1 400 Bad Request\r\n\r\n")); v.stall() }, errMalformed},
 	} {
 		t.Run(name, func(t *testing.T) {
 			withRig(t, targetsOf(1, "node", c.target), func(t *testing.T, r *rig) {
-				r.Send(chainOf(1, 0))
+				r.send(chainOf(1, 0))
 				pass(answerWait + time.Second)
 				require.ErrorIs(t, r.Problem(), c.problem)
 			})
@@ -111,7 +112,7 @@ func TestBtcdIsCalledAgainOnlyForAWitness(t *testing.T) {
 			if !segwit {
 				txs[0].TxIn[0].Witness = nil
 			}
-			r.Send(txs)
+			r.send(txs)
 			pass(answerWait)
 			var links []string
 			for _, v := range r.visits {
@@ -160,7 +161,7 @@ func TestChains(t *testing.T) {
 			}
 			withRig(t, targetsOf(1, "node", target), func(t *testing.T, r *rig) {
 				txs := chainOf(3, 0)
-				r.Send(txs)
+				r.send(txs)
 				pass(c.takes)
 				var want []chainhash.Hash
 				for _, i := range c.gets {
@@ -183,7 +184,7 @@ func TestSlowRequestsDoNotKeepALinkOpen(t *testing.T) {
 		}
 	}
 	withRig(t, targetsOf(1, "node", drip), func(t *testing.T, r *rig) {
-		r.Send(chainOf(24, 0))
+		r.send(chainOf(24, 0))
 		pass(linkLifetime - time.Second)
 		require.Equal(t, 1, r.openLinks())
 		pass(2 * time.Second)

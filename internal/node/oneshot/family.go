@@ -29,11 +29,11 @@ func (x *exchange) wouldLoseWitness() bool {
 	return x.isBtcd() && x.services == 0 && slices.ContainsFunc(x.txs, (*wire.MsgTx).HasWitness)
 }
 
-// offerFamily announces ancestors too, because btcd never asks for an orphan's
+// serveFamily follows an inv that has ancestors too, because btcd never asks for an orphan's
 // parents and forgets the orphan when the link closes. The target fetches what it lacks.
-func (x *exchange) offerFamily() error {
+func (x *exchange) serveFamily() error {
 	inv := x.inv()
-	request, err := x.announce(inv)
+	request, err := x.firstRequest(inv)
 	if errors.Is(err, errSilent) {
 		// This is how a node says that it has them all.
 		return nil
@@ -55,22 +55,21 @@ func (x *exchange) offerFamily() error {
 	return x.flush()
 }
 
-// announce returns the target's first request.
-func (x *exchange) announce(inv *wire.MsgInv) (request message, err error) {
-	waits := []time.Duration{linkLifetime}
-	if x.isBtcd() {
-		time.Sleep(btcdPause)
-		waits = append(slices.Repeat([]time.Duration{btcdRepeat}, btcdRepeats), answerWait-btcdRepeats*btcdRepeat)
+// firstRequest repeats the inv for btcd while it waits.
+func (x *exchange) firstRequest(inv *wire.MsgInv) (message, error) {
+	if !x.isBtcd() {
+		return x.await(time.After(linkLifetime), wire.CmdGetData)
 	}
-	for _, wait := range waits {
+	for range btcdRepeats {
+		request, err := x.await(time.After(btcdRepeat), wire.CmdGetData)
+		if !errors.Is(err, errSilent) {
+			return request, err
+		}
 		if err := x.say(inv); err != nil {
 			return request, err
 		}
-		if request, err = x.await(time.After(wait), wire.CmdGetData); !errors.Is(err, errSilent) {
-			break
-		}
 	}
-	return request, err
+	return x.await(time.After(answerWait-btcdRepeats*btcdRepeat), wire.CmdGetData)
 }
 
 // serve answers a request parents first, whatever its order. It passes over the

@@ -17,10 +17,11 @@ const (
 	atProxy stage = iota
 	atTarget
 	announced
+	recalled
 )
 
 // outcome is how a link ended, or how it stood when its round stopped waiting. err
-// is nil if the target did nothing wrong, and holds no byte that the target chose.
+// is why it made no announcement, and holds no byte that the target chose.
 type outcome struct {
 	stage stage
 	err   error
@@ -34,7 +35,7 @@ type manner struct {
 
 // link calls a target as Core would, and again, on a new circuit, in the manner that
 // its answer asks for.
-func (s *Sender) link(target string, txs []*wire.MsgTx) outcome {
+func (s *Sender) link(target string, r Round) outcome {
 	m := manner{v2: s.cfg.V2 != nil && s.cfg.V2(target)}
 	for {
 		conn, err := s.reachProxy()
@@ -45,7 +46,7 @@ func (s *Sender) link(target string, txs []*wire.MsgTx) outcome {
 			conn.Close()
 			return outcome{atTarget, fmt.Errorf("the Tor proxy %s reaches no target: %w", s.cfg.Proxy, err)}
 		}
-		switch end := s.call(conn, target, txs, m); {
+		switch end := s.call(conn, target, r, m); {
 		case errors.Is(end.err, errNoV2):
 			m.v2 = false
 		case errors.Is(end.err, errNeedsWitness):
@@ -61,15 +62,15 @@ func (s *Sender) link(target string, txs []*wire.MsgTx) outcome {
 
 // call runs the exchange, and waits for it only as long as the target is prompt. A
 // slower link lingers, since Core's would.
-func (s *Sender) call(conn net.Conn, target string, txs []*wire.MsgTx, m manner) outcome {
-	shaken, ended := make(chan struct{}), make(chan outcome, 1)
+func (s *Sender) call(conn net.Conn, target string, r Round, m manner) outcome {
+	told, ended := make(chan struct{}), make(chan outcome, 1)
 	ctx, hangUp := context.WithCancel(s.ctx)
 	context.AfterFunc(ctx, func() { conn.Close() })
 	s.running.Go(func() {
 		defer hangUp()
-		ended <- s.converse(conn, txs, m, shaken)
+		ended <- s.converse(conn, r, m, told)
 	})
-	for standing, step := (outcome{atTarget, errSilent}), shaken; ; {
+	for standing, step := (outcome{atTarget, errSilent}), told; ; {
 		select {
 		case end := <-ended:
 			return end
@@ -82,7 +83,7 @@ func (s *Sender) call(conn net.Conn, target string, txs []*wire.MsgTx, m manner)
 	}
 }
 
-func (s *Sender) converse(conn net.Conn, txs []*wire.MsgTx, m manner, shaken chan<- struct{}) outcome {
+func (s *Sender) converse(conn net.Conn, r Round, m manner, told chan<- struct{}) outcome {
 	defer conn.Close()
 	opened, sock := time.Now(), &socket{Conn: conn, large: s.large}
 	var t transport = v1{sock, s.cfg.Net}
@@ -93,7 +94,7 @@ func (s *Sender) converse(conn net.Conn, txs []*wire.MsgTx, m manner, shaken cha
 	if err != nil {
 		return outcome{atTarget, err}
 	}
-	x := &exchange{stream: listen(t), txs: txs, services: m.services}
+	x := &exchange{stream: listen(t), txs: r.Txs, services: m.services}
 	defer func() {
 		conn.Close()
 		x.drain()
@@ -105,6 +106,18 @@ func (s *Sender) converse(conn net.Conn, txs []*wire.MsgTx, m manner, shaken cha
 		return outcome{atTarget, err}
 	}
 	s.health.reached()
-	close(shaken)
-	return outcome{announced, x.offer()}
+	if x.isBtcd() {
+		time.Sleep(btcdPause)
+	}
+	switch err := r.Announce(func() error { return x.say(x.inv()) }); {
+	case errors.Is(err, ErrRecalled):
+		return outcome{recalled, nil}
+	case err != nil:
+		return outcome{atTarget, err}
+	}
+	close(told)
+
+	// Whatever the target does now, it has been told.
+	_ = x.serveOffer()
+	return outcome{announced, nil}
 }

@@ -13,7 +13,7 @@ func (s *Sender) reachProxy() (_ net.Conn, err error) {
 	proxy, deadline := s.cfg.Proxy, time.Now().Add(proxyWait)
 	dialling, cancel := context.WithDeadline(s.ctx, deadline)
 	defer cancel()
-	raw, err := s.dial(dialling, "tcp", proxy)
+	raw, err := s.cfg.Dial(dialling, "tcp", proxy)
 	if err != nil {
 		return nil, fmt.Errorf("the Tor proxy %s cannot be reached: %w", proxy, err)
 	}

@@ -41,6 +41,32 @@ type rig struct {
 	down       bool
 	open, peak int
 	visits     []*visit
+
+	// announced counts the links that have announced each transaction, and done the rounds that are over.
+	announced map[chainhash.Hash]int
+	done      int
+	recalled  bool
+}
+
+func (r *rig) send(txs []*wire.MsgTx) {
+	r.Send(Round{
+		Txs:  txs,
+		Done: func() { r.locked(func() { r.done++ }) },
+		Announce: func(write func() error) (err error) {
+			r.locked(func() {
+				if r.recalled {
+					err = ErrRecalled
+				}
+			})
+			if err == nil {
+				err = write()
+			}
+			if err == nil {
+				r.locked(func() { r.announced[txs[len(txs)-1].TxHash()]++ })
+			}
+			return err
+		},
+	})
 }
 
 // script is a target's part in one link. A nil script is a dead address.
@@ -49,7 +75,7 @@ type script func(*visit)
 func withRig(t *testing.T, targets map[string]script, test func(*testing.T, *rig)) {
 	t.Helper()
 	synctest.Test(t, func(t *testing.T) {
-		r := &rig{}
+		r := &rig{announced: map[chainhash.Hash]int{}}
 		r.proxy = &sockstest.Proxy{Reach: func(request sockstest.Request) (net.Conn, error) {
 			if targets[request.Target] == nil {
 				return nil, errors.New("nobody is there")
@@ -78,10 +104,10 @@ func withRig(t *testing.T, targets map[string]script, test func(*testing.T, *rig
 			})
 			return conn, err
 		}
-		r.Sender = newSender(Config{
-			Proxy: testProxy, Net: testNet,
+		r.Sender = New(Config{
+			Proxy: testProxy, Net: testNet, Dial: dial,
 			Targets: func() []string { return slices.Collect(maps.Keys(targets)) },
-		}, dial)
+		})
 		pass(0)
 		r.locked(func() { r.peak = 0 })
 		defer func() {
@@ -112,7 +138,7 @@ func (r *rig) locked(do func()) {
 func (s *Sender) roundCount() int {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return len(s.rounds)
+	return s.rounds
 }
 
 func (r *rig) openLinks() (open int) {

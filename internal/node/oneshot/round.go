@@ -5,16 +5,14 @@ import (
 	"errors"
 	"math/rand/v2"
 	"slices"
-
-	"github.com/btcsuite/btcd/wire/v2"
 )
 
 var errNoTarget = errors.New("there is no target to reach over Tor: the address book has none yet, and --etatortarget names none")
 
-// round offers txs to a few targets. A link is replaced only if it has made no
+// round offers its transaction to a few targets. A link is replaced only if it has made no
 // announcement, so a recipient cannot draw more copies by dropping one. Nor does a
 // round stop when the flood returns: its recipients could time that.
-func (s *Sender) round(txs []*wire.MsgTx) {
+func (s *Sender) round(r Round) {
 	window, closeWindow := context.WithTimeout(s.ctx, roundWindow)
 	defer closeWindow()
 	targets := slices.Compact(slices.Sorted(slices.Values(s.cfg.Targets())))
@@ -42,13 +40,12 @@ func (s *Sender) round(txs []*wire.MsgTx) {
 		tries++
 		targets = slices.DeleteFunc(targets, func(t string) bool { return t == target })
 		go func() {
-			end := s.link(target, txs)
-			if end.err != nil && end.stage != atProxy {
+			end := s.link(target, r)
+			switch end.stage {
+			case atProxy, recalled:
+				closeWindow() // another target would fare no better
+			case atTarget:
 				s.health.linkFailed(end.err)
-			}
-			if end.stage == atProxy {
-				// Another target would fare no better.
-				closeWindow()
 			}
 			s.slots.release(target)
 			turns <- end.stage != announced
@@ -60,7 +57,8 @@ func (s *Sender) round(txs []*wire.MsgTx) {
 	worked := false
 	for range tries {
 		end := <-outcomes
-		if worked = worked || end.err == nil; end.stage != atProxy {
+		worked = worked || end.stage >= announced
+		if end.stage == atTarget {
 			failure = end.err
 		}
 	}

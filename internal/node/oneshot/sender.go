@@ -2,12 +2,11 @@ package oneshot
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net"
-	"slices"
 	"sync"
 
-	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 )
 
@@ -24,12 +23,30 @@ type Config struct {
 
 	// V2 reports whether a target is said to speak BIP324. It may be nil.
 	V2 func(target string) bool
+
+	// Dial reaches the proxy. It is TCP if nil.
+	Dial func(ctx context.Context, network, address string) (net.Conn, error)
 }
+
+// Round is one try at announcing a transaction to a few targets.
+type Round struct {
+	// Txs are its unconfirmed ancestors, parents first, and then itself. None may be changed.
+	Txs []*wire.MsgTx
+
+	// Announce is called by each link that is ready, also after Done if the link is slow. It
+	// calls write, which sends the inv, and returns its error. Or it returns [ErrRecalled].
+	Announce func(write func() error) error
+
+	// Done is called once, when the round waits for no more links.
+	Done func()
+}
+
+// ErrRecalled says that a round's transaction is not to be announced after all.
+var ErrRecalled = errors.New("the transaction was recalled")
 
 // Sender runs rounds of one-shot links. It is safe for concurrent use.
 type Sender struct {
 	cfg       Config
-	dial      dialer
 	lingering lingering
 	large     chan struct{}
 	slots     slots
@@ -40,50 +57,47 @@ type Sender struct {
 	running sync.WaitGroup
 
 	mu     sync.Mutex
-	rounds map[chainhash.Hash]bool
+	rounds int
 }
 
-type dialer func(ctx context.Context, network, address string) (net.Conn, error)
-
 // New returns a sender, which calls only the proxy until [Sender.Send]. It must be closed.
-func New(cfg Config) *Sender { return newSender(cfg, new(net.Dialer).DialContext) }
-
-func newSender(cfg Config, dial dialer) *Sender {
+func New(cfg Config) *Sender {
+	if cfg.Dial == nil {
+		cfg.Dial = new(net.Dialer).DialContext
+	}
 	s := &Sender{
-		cfg:    cfg,
-		dial:   dial,
-		large:  make(chan struct{}, maxLarge),
-		slots:  slots{open: map[string]int{}},
-		rounds: map[chainhash.Hash]bool{},
+		cfg:   cfg,
+		large: make(chan struct{}, maxLarge),
+		slots: slots{open: map[string]int{}},
 	}
 	s.ctx, s.stop = context.WithCancel(context.Background())
 	s.running.Go(s.watchProxy)
 	return s
 }
 
-// Send starts a round for the last of txs, and never blocks. The others are its
-// unconfirmed ancestors, parents first. None of them may be changed afterwards.
-//
-// It does nothing while that transaction has a round, or while too many do.
-func (s *Sender) Send(txs []*wire.MsgTx) {
-	if len(txs) == 0 {
-		return
+// Send starts a round, and never blocks. While too many run, it is done at once.
+func (s *Sender) Send(r Round) {
+	if !s.begin(r) {
+		r.Done()
 	}
-	txs = slices.Clone(txs)
-	txid := txs[len(txs)-1].TxHash()
+}
+
+func (s *Sender) begin(r Round) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.rounds[txid] || len(s.rounds) == maxRounds || s.ctx.Err() != nil {
-		return
+	if s.rounds == maxRounds || s.ctx.Err() != nil {
+		return false
 	}
-	s.rounds[txid] = true
+	s.rounds++
 	s.health.expect(fmt.Errorf("the Tor proxy %s has reached no target for %s", s.cfg.Proxy, overdue))
 	s.running.Go(func() {
-		s.round(txs)
+		defer r.Done()
+		s.round(r)
 		s.mu.Lock()
 		defer s.mu.Unlock()
-		delete(s.rounds, txid)
+		s.rounds--
 	})
+	return true
 }
 
 // Problem returns why rounds fail, or nil. It knows of a proxy that is dead, or back,
@@ -92,7 +106,7 @@ func (s *Sender) Send(txs []*wire.MsgTx) {
 func (s *Sender) Problem() error { return s.health.problem() }
 
 // Close cuts every link and waits for the rounds to end, and so for any call of
-// [Config.Targets]. Later calls of Send do nothing.
+// [Config.Targets]. Later rounds are done at once.
 func (s *Sender) Close() {
 	s.mu.Lock()
 	s.stop()

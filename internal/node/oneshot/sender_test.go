@@ -17,7 +17,7 @@ func TestEachLinkHasItsOwnLoginAndOneTransaction(t *testing.T) {
 	withRig(t, targets, func(t *testing.T, r *rig) {
 		const payments = 20
 		for i := range payments {
-			r.Send(chainOf(1, i))
+			r.send(chainOf(1, i))
 		}
 		pass(time.Second)
 		require.NoError(t, r.Problem())
@@ -56,7 +56,7 @@ func TestFailingProxyIsReportedAndRecovers(t *testing.T) {
 				txs := chainOf(1, 0)
 				fail(r)
 				require.NoError(t, r.Problem())
-				r.Send(txs)
+				r.send(txs)
 				pass(overdue)
 				require.ErrorContains(t, r.Problem(), cause)
 				require.ErrorContains(t, r.Problem(), testProxy)
@@ -69,7 +69,7 @@ func TestFailingProxyIsReportedAndRecovers(t *testing.T) {
 
 				r.locked(func() { r.down = false })
 				r.proxy.Set(sockstest.Working)
-				r.Send(txs)
+				r.send(txs)
 				pass(time.Second)
 				require.Equal(t, recipients, r.copies()[txs[0].WitnessHash()], "a round is over within a minute")
 				require.NoError(t, r.Problem())
@@ -98,7 +98,7 @@ func TestProxyIsWatchedWithoutAPayment(t *testing.T) {
 			require.ErrorContains(t, r.Problem(), testProxy)
 
 			// A payment that fails meanwhile, and is given up, leaves nothing behind.
-			r.Send(chainOf(1, 0))
+			r.send(chainOf(1, 0))
 			pass(time.Minute)
 			r.proxy.Set(sockstest.Working)
 			pass(probeGap + proxyWait)
@@ -114,7 +114,7 @@ func TestLingeringLinksAreBoundedAndHoldUpNoPayment(t *testing.T) {
 			sent := 0
 			for range 12 {
 				for range min(targets, 4) * 5 {
-					r.Send(chainOf(1, sent))
+					r.send(chainOf(1, sent))
 					sent++
 				}
 				pass(answerWait + time.Millisecond)
@@ -128,8 +128,7 @@ func TestLingeringLinksAreBoundedAndHoldUpNoPayment(t *testing.T) {
 
 func TestNoTarget(t *testing.T) {
 	withRig(t, nil, func(t *testing.T, r *rig) {
-		r.Send(nil)
-		r.Send(chainOf(1, 0))
+		r.send(chainOf(1, 0))
 		pass(0)
 		require.ErrorIs(t, r.Problem(), errNoTarget)
 		require.Zero(t, r.peak)
@@ -140,13 +139,13 @@ func TestDeadAddressesAreReplaced(t *testing.T) {
 	targets := targetsOf(maxTries-1, "dead", nil)
 	targets["live.onion:8333"] = willing
 	withRig(t, targets, func(t *testing.T, r *rig) {
-		r.Send(chainOf(1, 0))
+		r.send(chainOf(1, 0))
 		pass(longestRound)
 		require.Len(t, r.copies(), 1)
 		require.NoError(t, r.Problem())
 	})
 	withRig(t, targetsOf(100, "dead", nil), func(t *testing.T, r *rig) {
-		r.Send(chainOf(1, 0))
+		r.send(chainOf(1, 0))
 		pass(0)
 		require.Len(t, r.proxy.Requests(), maxTries)
 		require.ErrorContains(t, r.Problem(), "host unreachable")
@@ -159,24 +158,47 @@ func TestRecipientsCannotDrawMoreLinks(t *testing.T) {
 		v.fetch(v.offered()...)
 	}
 	withRig(t, targetsOf(20, "spy", greedy), func(t *testing.T, r *rig) {
-		r.Send(chainOf(1, 0))
+		r.send(chainOf(1, 0))
 		pass(longestRound)
 		require.Len(t, r.visits, recipients)
 	})
 }
 
-func TestOneRoundAtATime(t *testing.T) {
-	withRig(t, targetsOf(1, "node", knowing), func(t *testing.T, r *rig) {
-		txs := chainOf(2, 0)
-		for _, step := range []struct {
-			length int
-			wait   time.Duration
-			links  int
-		}{{2, time.Second, 1}, {2, time.Second, 1}, {1, answerWait, 2}, {2, time.Second, 3}} {
-			r.Send(txs[:step.length])
-			pass(step.wait)
-			require.Len(t, r.proxy.Requests(), step.links)
+func TestRoundReportsWhatItAnnounced(t *testing.T) {
+	for name, c := range map[string]struct {
+		target    script
+		announced int
+	}{
+		"a dead address":               {nil, 0},
+		"one that never shakes hands":  {(*visit).stall, 0},
+		"one that has it":              {knowing, 1},
+		"one that fetches it":          {willing, 1},
+		"one that hangs up at the inv": {func(v *visit) { v.greet(coreAgent); v.offered() }, 1},
+		"one that is slow":             {func(v *visit) { time.Sleep(2 * answerWait); willing(v) }, 1},
+	} {
+		t.Run(name, func(t *testing.T) {
+			withRig(t, targetsOf(1, "node", c.target), func(t *testing.T, r *rig) {
+				txs := chainOf(1, 0)
+				r.send(txs)
+				pass(longestRound)
+				require.Equal(t, []int{c.announced, 1}, []int{r.announced[txs[0].TxHash()], r.done})
+				require.Equal(t, c.announced == 0, r.Problem() != nil, r.Problem())
+			})
+		})
+	}
+}
+
+func TestRecalledTransactionIsNotAnnounced(t *testing.T) {
+	withRig(t, targetsOf(20, "node", willing), func(t *testing.T, r *rig) {
+		r.recalled = true
+		r.send(chainOf(1, 0))
+		pass(longestRound)
+		require.LessOrEqual(t, len(r.visits), recipients)
+		for _, v := range r.visits {
+			commands, _ := v.heard()
+			require.NotContains(t, commands, "inv")
 		}
+		require.Equal(t, 1, r.done)
 	})
 }
 
@@ -193,7 +215,7 @@ func TestStallingTargetsDoNotStarveDelivery(t *testing.T) {
 			copies := r.copies()
 			for i := range payments {
 				if txs := chainOf(1, i); copies[txs[0].WitnessHash()] == 0 {
-					r.Send(txs)
+					r.send(txs)
 					missing++
 				}
 			}
@@ -212,10 +234,10 @@ func TestLinksAndQueueAreBounded(t *testing.T) {
 	for targets, links := range map[int]int{1: maxLinksPerTarget, 100: maxLinks} {
 		withRig(t, targetsOf(targets, "mute", (*visit).stall), func(t *testing.T, r *rig) {
 			for i := range 2 * maxRounds {
-				r.Send(chainOf(1, i))
+				r.send(chainOf(1, i))
 			}
 			pass(0)
-			require.Equal(t, maxRounds, r.roundCount())
+			require.Equal(t, []int{maxRounds, maxRounds}, []int{r.roundCount(), r.done}, "those over the limit are done at once")
 			require.Equal(t, links, r.peak)
 			pass(overdue)
 			require.ErrorIs(t, r.Problem(), errSilent)
@@ -232,13 +254,13 @@ func TestCloseIsPromptAndFinal(t *testing.T) {
 		withRig(t, targetsOf(2, "node", knowing), func(t *testing.T, r *rig) {
 			r.proxy.Set(mode)
 			for i := range 50 {
-				r.Send(chainOf(1, i))
+				r.send(chainOf(1, i))
 			}
 			pass(time.Second)
 			before := time.Now()
 			r.Close()
 			require.Zero(t, time.Since(before))
-			r.Send(chainOf(1, 50))
+			r.send(chainOf(1, 50))
 			require.Zero(t, r.roundCount())
 		})
 	}

@@ -115,3 +115,13 @@ func (p *Peer) writeNow(msg wire.Message) {
 	}
 	atomic.StoreInt64(&p.lastSend, time.Now().Unix())
 }
+
+// LastPingAnswered returns when the last ping was sent if its pong has come, and otherwise zero.
+func (p *Peer) LastPingAnswered() time.Time {
+	p.statsMtx.RLock()
+	defer p.statsMtx.RUnlock()
+	if p.lastPingNonce != 0 {
+		return time.Time{}
+	}
+	return p.lastPingTime
+}
