@@ -125,6 +125,15 @@ func (far *remote) all() []wire.Message {
 	return slices.Clone(far.received)
 }
 
+// take returns what has come since the last call.
+func (far *remote) take() []wire.Message {
+	far.mu.Lock()
+	defer far.mu.Unlock()
+	received := far.received
+	far.received = nil
+	return received
+}
+
 // copies returns how often the peer has been sent or offered the whole of tx.
 func (far *remote) copies(tx *wire.MsgTx) (n int) {
 	txid := tx.TxHash()

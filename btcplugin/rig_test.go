@@ -5,6 +5,7 @@ import (
 	"errors"
 	"flag"
 	"math/rand/v2"
+	"os"
 	"slices"
 	"strings"
 	"sync"
@@ -29,7 +30,7 @@ import (
 	"github.com/etarelay/etarelay/internal/node/oneshot"
 )
 
-const trickle, coinValue = 10 * time.Second, 1e8
+const trickle, coinValue, torProxy = 10 * time.Second, 1e8, "127.0.0.1:9050"
 
 var rigSeeds = flag.Int("seeds", 3, "run each test of the plugin with this many seeds")
 
@@ -54,6 +55,7 @@ type rig struct {
 	slow        atomic.Pointer[func(*btcutil.Tx)] // runs before each check
 	random      rand.Source                       // in place of the seed's
 	tor         *fakeTor
+	newSender   func() payer.Sender   // in place of tor
 	relay       func(*mempool.TxDesc) // is told of each flood
 	blocks      []*btcutil.Block
 	lastPeer    int32
@@ -98,6 +100,16 @@ func newRig(t *testing.T, seed uint64, opts Options) *rig {
 	require.NoError(t, err)
 	r.script = r.wallet.Script()
 	return r
+}
+
+// memoryDir is a folder that is quick to flush, where the system has one.
+func memoryDir(t *testing.T) string {
+	dir, err := os.MkdirTemp("/dev/shm", "etarelay")
+	if err != nil {
+		return t.TempDir()
+	}
+	t.Cleanup(func() { require.NoError(t, os.RemoveAll(dir)) })
+	return dir
 }
 
 // fakeTor notes when each transaction had a round.
@@ -167,7 +179,12 @@ func (r *rig) boot() {
 		random = rand.NewPCG(r.seed, r.boots)
 	}
 	if r.tor != nil {
-		tor, torOptions.Proxy = r.tor, "127.0.0.1:9050"
+		tor = r.tor
+	} else if r.newSender != nil {
+		tor = r.newSender()
+	}
+	if tor != nil {
+		torOptions.Proxy = torProxy
 	}
 	r.Plugin, err = newPlugin(r.flags, Node{
 		DataDir: r.dir, Trickle: trickle, MinRelayFee: mempool.DefaultMinRelayTxFee, OutboundTarget: 8,

@@ -234,7 +234,7 @@ func playTwins(t *testing.T, seed uint64, script twin.Script, vary ...func(*twin
 		fallback := map[twin.Setting]Fallback{twin.Flooding: FallbackFlood, twin.Hold: FallbackHold}[script.Setting]
 		for node := range w.rigs {
 			r := newRig(t, seed, Options{Fallback: fallback})
-			r.random, w.rigs[node] = &dice{seed: seed}, r
+			r.dir, r.random, w.rigs[node] = memoryDir(t), &dice{seed: seed}, r
 			if script.Setting == twin.Tor {
 				r.tor = &fakeTor{}
 			}

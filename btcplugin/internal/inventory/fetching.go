@@ -65,6 +65,14 @@ func (l *Link) Arriving(tx *btcutil.Tx) bool {
 	return !public && !spoilt && !b.barred.Has(txid)
 }
 
+// Abandon stops fetching a transaction, and reports whether the node was.
+func (b *Book) Abandon(txid chainhash.Hash) bool {
+	defer b.lock()()
+	wanted := b.wanted.Wants(relay.TxID(txid))
+	b.wanted.Forget(relay.TxID(txid))
+	return wanted
+}
+
 // Refused takes the mempool's refusal of a peer's copy. If that says nothing against
 // the txid, other copies are still fetched.
 func (l *Link) Refused(tx *btcutil.Tx, everyCopy bool) {

@@ -61,7 +61,10 @@ func (c *Chain) Append(block *wire.MsgBlock) error {
 }
 
 // Mine adds a block that holds the given transactions, which it does not check.
-func (c *Chain) Mine(txs ...*wire.MsgTx) *wire.MsgBlock {
+func (c *Chain) Mine(txs ...*wire.MsgTx) *wire.MsgBlock { return c.mineAt(time.Now(), txs...) }
+
+// mineAt stamps a block with a time, or a second after its parent if that is later.
+func (c *Chain) mineAt(found time.Time, txs ...*wire.MsgTx) *wire.MsgBlock {
 	all := []*btcutil.Tx{btcutil.NewTx(c.coinbase())}
 	for _, tx := range txs {
 		all = append(all, btcutil.NewTx(tx))
@@ -70,10 +73,8 @@ func (c *Chain) Mine(txs ...*wire.MsgTx) *wire.MsgBlock {
 		mining.AddWitnessCommitment(all[0], all)
 	}
 
-	// Nodes relay only while their tip is recent. The hour leaves room for
-	// many blocks a second apart.
 	parent := c.Block(c.Height()).Header
-	seconds := max(parent.Timestamp.Unix()+1, time.Now().Add(-time.Hour).Unix())
+	seconds := max(parent.Timestamp.Unix()+1, found.Unix())
 	block := wire.NewMsgBlock(&wire.BlockHeader{
 		Version:    blockVersion,
 		PrevBlock:  parent.BlockHash(),

@@ -9,6 +9,7 @@ import (
 	"errors"
 	"fmt"
 	"sync"
+	"time"
 
 	"github.com/btcsuite/btcd/address/v2"
 	"github.com/btcsuite/btcd/btcec/v2"
@@ -104,15 +105,18 @@ func (w *Wallet) Fund(params *chaincfg.Params, coins int) (*Chain, error) {
 		return nil, fmt.Errorf("a wallet has from 1 to %d coins, not %d", MaxCoins, coins)
 	}
 	chain := &Chain{params: params, payTo: w.script}
-	reward := Output(chain.Mine().Transactions[0], 0)
+
+	// Nodes relay only while their tip is recent. The hour leaves room for many blocks a second apart.
+	began := time.Now().Add(-time.Hour)
+	reward := Output(chain.mineAt(began).Transactions[0], 0)
 	for chain.Height() < spendableHeight(params) {
-		chain.Mine()
+		chain.mineAt(began)
 	}
 	fanOut, err := w.Spend(Payment{Amount: reward.Value / int64(coins+1), Outputs: coins}, reward)
 	if err != nil {
 		return nil, err
 	}
-	chain.Mine(fanOut)
+	chain.mineAt(began, fanOut)
 
 	w.mu.Lock()
 	defer w.mu.Unlock()

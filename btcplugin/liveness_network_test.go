@@ -1,0 +1,375 @@
+package btcplugin
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/btcsuite/btcd/btcutil/v2"
+	"github.com/btcsuite/btcd/chainhash/v2"
+	"github.com/btcsuite/btcd/mempool"
+	"github.com/btcsuite/btcd/wire/v2"
+
+	"github.com/etarelay/etarelay/btcplugin/etawire"
+	"github.com/etarelay/etarelay/btcplugin/internal/own"
+	"github.com/etarelay/etarelay/btcplugin/internal/payer"
+	"github.com/etarelay/etarelay/internal/harness/regtest/link"
+	"github.com/etarelay/etarelay/internal/node/oneshot"
+	"github.com/etarelay/etarelay/internal/node/oneshot/sockstest"
+)
+
+const (
+	// blockGap is the shortest for which docs/payments.md states the bound.
+	blockGap = 150 * time.Second
+
+	// A peer reads its link at every poll. What it keeps reaches all others in spreadTime.
+	poll, spreadTime = 2 * time.Second, 12 * time.Second
+)
+
+// conduct is what a party does with a payment.
+type conduct string
+
+const (
+	keeps    conduct = "keeps"    // and brings it to the miner
+	refuses  conduct = "refuses"  // after fetching it
+	hangsUp  conduct = "hangs up" // once it is told, and comes back
+	relayOff conduct = "relay off"
+	dead     conduct = "dead" // reads nothing, and cannot be reached again
+)
+
+type party struct {
+	Conduct          conduct
+	Capable, Inbound bool
+}
+
+// neighbour is a party as a peer.
+type neighbour struct {
+	party
+	address string
+
+	// far is nil between two links. The rest is of the current one: what the peer has yet to
+	// read, and what it has been told of.
+	far    *remote
+	unread []wire.Message
+	told   map[chainhash.Hash]bool
+}
+
+// liveNetwork is all outside the node.
+type liveNetwork struct {
+	around              []*neighbour
+	uplinkDown, torDown atomic.Bool
+	off                 bool
+
+	// steadySince is when the uplink or Tor last changed, or the node came back from being away.
+	steadySince, lastBlock time.Time
+
+	// unseen are the blocks that have yet to reach the node.
+	unseen []func()
+
+	// netMu guards what one-shot links and floods write.
+	netMu sync.Mutex
+
+	// wire has the recipient of each message that named a transaction, or "*" for a flood.
+	wire map[chainhash.Hash][]string
+
+	// kept is when the miner has a transaction, and spreading are those that have not come back.
+	kept      map[chainhash.Hash]time.Time
+	spreading []*wire.MsgTx
+	flooding  []*wire.MsgTx
+}
+
+func (l *life) open() {
+	l.wire, l.kept = map[chainhash.Hash][]string{}, map[chainhash.Hash]time.Time{}
+	peers := l.Parties
+	if l.Mode == overTor {
+		peers, l.newSender = []party{{Conduct: keeps}, {Conduct: keeps, Capable: true}}, l.realSender
+	}
+	for i, p := range peers {
+		l.around = append(l.around, &neighbour{party: p, address: fmt.Sprint("127.0.0.1:", 2000+i)})
+	}
+	l.relay = func(desc *mempool.TxDesc) {
+		l.netMu.Lock()
+		defer l.netMu.Unlock()
+		l.flooding = append(l.flooding, desc.Tx.MsgTx())
+		l.wire[*desc.Tx.Hash()] = append(l.wire[*desc.Tx.Hash()], "*")
+	}
+	l.boot()
+	for _, n := range l.around {
+		l.connect(n)
+	}
+	l.lastBlock = time.Now()
+	l.run(own.StartGrace + poll)
+}
+
+func (l *life) close() {
+	l.switchOff()
+	pass(time.Second) // for the one-shot links' far ends
+}
+
+func (l *life) connect(n *neighbour) {
+	services := wire.SFNodeWitness
+	if n.Capable {
+		services |= etawire.Service
+	}
+	n.far, n.unread, n.told = l.dialAt(n.address, !n.Inbound, services), nil, map[chainhash.Hash]bool{}
+	n.far.deaf.Store(n.Conduct == dead)
+	if n.Conduct == relayOff {
+		n.far.feeFilter.Store(own.Never)
+	}
+	if n.Capable {
+		n.far.say(etawire.HelloFrame(etawire.Hello{Version: etawire.Version2, Family: l.flags.family()}))
+	}
+}
+
+func (l *life) disconnect(n *neighbour) {
+	if n.far != nil {
+		n.far.leave()
+		l.tap()
+		n.far = nil
+	}
+}
+
+func (l *life) replacePeer() {
+	n := l.around[l.luck.IntN(len(l.around))]
+	l.disconnect(n)
+	n.address = fmt.Sprint("127.0.0.1:", 3000+l.lastPeer)
+}
+
+func (l *life) switchOff() {
+	l.Stop()
+	for _, n := range l.around {
+		l.disconnect(n)
+	}
+	l.off, l.flooding = true, nil
+}
+
+func (l *life) switchOn() {
+	l.boot()
+	l.off = false
+}
+
+func (l *life) setUplink(up bool) {
+	if l.uplinkDown.Swap(!up) == up {
+		l.steadySince = time.Now()
+	}
+	for _, n := range l.around {
+		if n.far != nil {
+			n.far.deaf.Store(!up || n.Conduct == dead)
+		}
+	}
+}
+
+// run lets time pass, in which the peers do their part.
+func (l *life) run(d time.Duration) {
+	for end := time.Now().Add(d); time.Now().Before(end); {
+		pass(min(poll, time.Until(end)))
+		l.tap()
+		if l.off || l.uplinkDown.Load() {
+			continue
+		}
+		for _, n := range l.around {
+			l.attend(n)
+		}
+		l.carryFloods()
+		for _, deliver := range l.unseen {
+			deliver()
+		}
+		l.unseen = nil
+	}
+}
+
+// tap notes what the node has written to its links, whether or not they carry it yet.
+func (l *life) tap() {
+	l.netMu.Lock()
+	defer l.netMu.Unlock()
+	for _, n := range l.around {
+		if n.far == nil {
+			continue
+		}
+		for _, msg := range n.far.take() {
+			if _, txids := link.Parse(msg); len(txids) > 0 && msg.Command() != wire.CmdGetData {
+				n.unread = append(n.unread, msg)
+				for _, txid := range txids {
+					l.wire[txid] = append(l.wire[txid], n.address)
+				}
+			}
+		}
+	}
+}
+
+func (l *life) attend(n *neighbour) {
+	switch {
+	case n.Conduct == dead:
+		return
+	case n.far == nil:
+		l.connect(n)
+	case n.Conduct == hangsUp && len(n.unread) > 0:
+		l.disconnect(n)
+		return
+	}
+	for _, msg := range n.unread {
+		_, txids := link.Parse(msg)
+		for _, txid := range txids {
+			n.told[txid] = true
+			got := msg.Command() != wire.CmdInv || n.far.Serve(txid) != nil || l.mempool.HaveTransaction(&txid)
+			if got && n.Conduct == keeps {
+				l.keep(txid)
+			}
+		}
+	}
+	n.unread = nil
+}
+
+func (l *life) keep(txid chainhash.Hash) {
+	l.netMu.Lock()
+	defer l.netMu.Unlock()
+	if _, has := l.kept[txid]; !has {
+		tx, _ := l.made.Load(txid)
+		l.kept[txid], l.spreading = time.Now().Add(spreadTime), append(l.spreading, tx.(*wire.MsgTx))
+	}
+}
+
+// carryFloods brings the node's floods to its peers, and the network's to the node.
+func (l *life) carryFloods() {
+	var back []*wire.MsgTx
+	l.netMu.Lock()
+	out := l.flooding
+	l.flooding = nil
+	for len(l.spreading) > 0 && !time.Now().Before(l.kept[l.spreading[0].TxHash()]) {
+		back, l.spreading = append(back, l.spreading[0]), l.spreading[1:]
+	}
+	l.netMu.Unlock()
+
+	for _, n := range l.around {
+		if n.far == nil || n.Conduct != keeps {
+			continue
+		}
+		for _, tx := range out {
+			n.told[tx.TxHash()] = true
+			l.keep(tx.TxHash())
+		}
+		// As Bitcoin Core does, it says nothing on a link that has told it.
+		for _, tx := range back {
+			if !n.told[tx.TxHash()] {
+				n.far.Inv(inv(tx.TxHash()))
+				accepted, _ := l.mempool.ProcessTransaction(btcutil.NewTx(tx), true, true, 0) // it may be mined or replaced
+				l.Announced(accepted)
+			}
+		}
+	}
+}
+
+// findBlock waits for the next block, which takes the best version of each purchase if it has room.
+func (l *life) findBlock(kind move) {
+	l.run(time.Until(l.lastBlock.Add(blockGap)))
+	found := time.Now()
+	l.lastBlock = found
+
+	var txs []*wire.MsgTx
+	for _, p := range l.purchases {
+		hasCoin := p.parent == nil || p.parent.mined != nil && p.parent.mined.TxHash() == p.coin.OutPoint.Hash
+		if kind == fullBlock || p.mined != nil || !hasCoin {
+			continue
+		}
+		l.netMu.Lock()
+		for _, tx := range p.versions {
+			if since, has := l.kept[tx.TxHash()]; has && since.Before(found) {
+				p.mined = tx
+			}
+		}
+		l.netMu.Unlock()
+		if p.mined != nil {
+			txs = append(txs, p.mined)
+		}
+	}
+	if kind != fullBlock {
+		l.checkBound()
+	}
+	if kind != emptyBlock {
+		txs = append(txs, filler(map[move]int64{cheapBlock: 2, fullBlock: 150}[kind]))
+	}
+	l.unseen = append(l.unseen, func() { l.mineAt(found, txs...) })
+}
+
+func (l *life) replayOldBlocks() {
+	for range own.FloodAfter + 1 {
+		l.unseen = append(l.unseen, func() { l.mineAt(time.Now().Add(-2 * time.Hour)) })
+	}
+}
+
+// filler fills over half a block. No mempool has seen it.
+func filler(satPerByte int64) *wire.MsgTx {
+	const size = 510_000
+	return &wire.MsgTx{TxIn: []*wire.TxIn{{}}, TxOut: []*wire.TxOut{wire.NewTxOut(coinValue-size*satPerByte, make([]byte, size))}}
+}
+
+// realSender returns the one-shot sender that ships, with pipes for the proxy and the targets.
+func (l *life) realSender() payer.Sender {
+	var names []string
+	for i := range l.Parties {
+		names = append(names, fmt.Sprintf("target%d.onion:8333", i))
+	}
+	proxy := &sockstest.Proxy{Reach: func(request sockstest.Request) (net.Conn, error) {
+		target := l.Parties[slices.Index(names, request.Target)]
+		if target.Conduct == dead {
+			return nil, errors.New("nobody is there")
+		}
+		near, far := net.Pipe()
+		go l.receiveOverTor(target.Conduct, far)
+		return near, nil
+	}}
+	return oneshot.New(oneshot.Config{
+		Proxy: torProxy, Net: wire.SimNet, Targets: func() []string { return names },
+		Dial: func(context.Context, string, string) (net.Conn, error) {
+			if l.torDown.Load() || l.uplinkDown.Load() {
+				return nil, errors.New("connection refused")
+			}
+			near, far := net.Pipe()
+			go proxy.Handle(far)
+			return near, nil
+		},
+	})
+}
+
+func (l *life) receiveOverTor(c conduct, conn net.Conn) {
+	replies := make(chan wire.Message, 100)
+	defer close(replies)
+	defer conn.Close()
+	go func() {
+		for msg := range replies {
+			_ = wire.WriteMessage(conn, msg, wire.ProtocolVersion, wire.SimNet) // the sender may have left
+		}
+	}()
+	for {
+		_, msg, _, err := wire.ReadMessageWithEncodingN(conn, wire.ProtocolVersion, wire.SimNet, wire.WitnessEncoding)
+		if err != nil {
+			return
+		}
+		switch msg := msg.(type) {
+		case *wire.MsgVersion:
+			replies <- &wire.MsgVersion{ProtocolVersion: 70016, Services: wire.SFNodeNetwork | wire.SFNodeWitness, DisableRelayTx: c == relayOff}
+			replies <- wire.NewMsgVerAck()
+		case *wire.MsgPing:
+			replies <- wire.NewMsgPong(msg.Nonce)
+		case *wire.MsgInv:
+			l.netMu.Lock()
+			for _, item := range msg.InvList {
+				l.wire[item.Hash] = append(l.wire[item.Hash], torProxy)
+			}
+			l.netMu.Unlock()
+			if c == hangsUp {
+				return
+			}
+			replies <- &wire.MsgGetData{InvList: msg.InvList}
+		case *wire.MsgTx:
+			if c == keeps {
+				l.keep(msg.TxHash())
+			}
+		}
+	}
+}

@@ -1,0 +1,250 @@
+package btcplugin
+
+import (
+	"flag"
+	"fmt"
+	"math/rand/v2"
+	"os"
+	"slices"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/btcsuite/btcd/wire/v2"
+	"github.com/stretchr/testify/require"
+	"pgregory.net/rapid"
+
+	"github.com/etarelay/etarelay/btcplugin/etajson"
+	"github.com/etarelay/etarelay/internal/harness/regtest/wallet"
+)
+
+// The liveness test plays a wallet, a network and a chain against the plugin. This file has
+// the scripts and the wallet, liveness_network_test.go the rest of the world, and
+// liveness_checks_test.go what must hold.
+
+// TestMain fixes the liveness test's scripts. -rapid.seed and -rapid.checks still change them.
+func TestMain(m *testing.M) {
+	for name, value := range map[string]string{"rapid.seed": "1", "rapid.checks": "2000", "rapid.nofailfile": "true"} {
+		if err := flag.Set(name, value); err != nil {
+			panic(err)
+		}
+	}
+	os.Exit(m.Run())
+}
+
+// move is one step of a script.
+type move string
+
+const (
+	pay     move = "pay"
+	payOn   move = "child"
+	bump    move = "bump"
+	resend  move = "resend"
+	abort   move = "abort"
+	restart move = "restart"
+	idle    move = "idle"
+	churn   move = "churn"  // a peer leaves, and its like comes from another address
+	outage  move = "outage" // the uplink goes, or comes back
+	torFlap move = "tor"    // so does Tor
+	away    move = "away"   // the node is off while a block is found
+
+	emptyBlock move = "empty"
+	cheapBlock move = "cheap" // over half full, of transactions that pay less
+	fullBlock  move = "full"  // the same, of ones that pay more
+	oldBlocks  move = "old"   // many that were found before the script began
+)
+
+// mode is the operator's choice: a value of --etafallback, or Tor.
+type mode string
+
+const overTor mode = "tor"
+
+// lifeScript is one run. After its moves all faults end, and blocks with room follow.
+type lifeScript struct {
+	Seed    uint64
+	Profile etajson.Profile
+	Mode    mode
+
+	// Parties are the node's peers, or under Tor its targets.
+	Parties []party
+	Moves   []move
+
+	// Habit follows every block.
+	Habit move
+}
+
+var lifeScripts = rapid.Custom(func(t *rapid.T) lifeScript {
+	handover := mode(FallbackHandover)
+	parties := rapid.Custom(func(t *rapid.T) party {
+		return party{
+			Conduct: rapid.SampledFrom([]conduct{refuses, refuses, keeps, hangsUp, relayOff, dead}).Draw(t, "conduct"),
+			Capable: rapid.Bool().Draw(t, "capable"),
+			Inbound: rapid.IntRange(0, 3).Draw(t, "inbound") == 3,
+		}
+	})
+	moves := []move{
+		emptyBlock, bump, restart, resend, pay, payOn, idle, cheapBlock, fullBlock, oldBlocks, churn, outage, torFlap, away, abort,
+	}
+	miner := party{Conduct: keeps, Capable: rapid.Bool().Draw(t, "capable"), Inbound: rapid.Bool().Draw(t, "inbound")}
+	return lifeScript{
+		Seed:    rapid.Uint64().Draw(t, "seed"),
+		Profile: rapid.SampledFrom(privateProfiles).Draw(t, "profile"),
+		Mode:    rapid.SampledFrom([]mode{handover, handover, overTor, handover, mode(FallbackFlood), mode(FallbackHold)}).Draw(t, "mode"),
+		Parties: append(rapid.SliceOfN(parties, 0, 8).Draw(t, "parties"), miner),
+		Moves:   rapid.SliceOfN(rapid.SampledFrom(moves), 0, 16).Draw(t, "moves"),
+		Habit:   rapid.SampledFrom([]move{"", bump, resend, restart}).Draw(t, "habit"),
+	}
+})
+
+func TestLiveness(t *testing.T) {
+	t.Parallel()
+	rapid.Check(t, func(rt *rapid.T) {
+		if err := playLife(t, lifeScripts.Draw(rt, "script")); err != nil {
+			rt.Fatal(err)
+		}
+	})
+}
+
+// purchase is one payment, in all the versions that the wallet has made of it.
+type purchase struct {
+	coin     wallet.Coin
+	parent   *purchase
+	versions []*wire.MsgTx
+	began    time.Time
+
+	mined   *wire.MsgTx
+	aborted bool
+
+	// roomy counts the blocks with room since it began, and missed those of them in which
+	// a flood would have had it.
+	roomy, missed int
+}
+
+func (p *purchase) latest() *wire.MsgTx { return p.versions[len(p.versions)-1] }
+
+// isOpen reports whether the wallet still waits for it.
+func (p *purchase) isOpen() bool {
+	if p.mined != nil || p.aborted {
+		return false
+	}
+	return p.parent == nil || p.parent.isOpen() || p.parent.mined != nil && p.parent.mined.TxHash() == p.coin.OutPoint.Hash
+}
+
+// life is a script in play.
+type life struct {
+	*rig
+	lifeScript
+	liveNetwork
+	luck      *rand.Rand
+	purchases []*purchase
+
+	// fault is the first that was found.
+	fault error
+}
+
+func (l *life) fail(format string, args ...any) {
+	if l.fault == nil {
+		l.fault = fmt.Errorf("at %s: %s\n%+v", time.Now().Format(time.TimeOnly), fmt.Sprintf(format, args...), l.Payments(true))
+	}
+}
+
+func playLife(t *testing.T, script lifeScript) (fault error) {
+	synctest.Test(t, func(t *testing.T) {
+		opts := Options{Profile: script.Profile}
+		if script.Mode != overTor {
+			opts.Fallback = Fallback(script.Mode)
+		}
+		l := &life{rig: newRig(t, script.Seed, opts), lifeScript: script, luck: rand.New(rand.NewPCG(script.Seed, 0))}
+		l.dir = memoryDir(t)
+		l.open()
+		defer l.close()
+		for _, m := range append([]move{pay}, script.Moves...) {
+			l.play(m)
+		}
+		l.setUplink(true)
+		l.torDown.Store(false)
+		for range l.blocksAllowed() + 1 {
+			if slices.ContainsFunc(l.purchases, (*purchase).isOpen) {
+				l.play(emptyBlock)
+			}
+		}
+		fault = l.fault
+	})
+	return fault
+}
+
+func (l *life) play(m move) {
+	switch m {
+	case pay, payOn, bump, resend, abort:
+		l.useWallet(m)
+	case restart:
+		l.switchOff()
+		l.switchOn()
+	case idle:
+		l.run(40 * time.Second)
+	case churn:
+		l.replacePeer()
+	case outage:
+		l.setUplink(l.uplinkDown.Load())
+	case torFlap:
+		l.torDown.Store(!l.torDown.Load())
+		l.steadySince = time.Now()
+	case away:
+		l.switchOff()
+		l.findBlock(emptyBlock)
+		l.run(time.Minute)
+		l.switchOn()
+		l.steadySince = time.Now()
+	case oldBlocks:
+		l.replayOldBlocks()
+	case emptyBlock, cheapBlock, fullBlock:
+		l.findBlock(m)
+		l.run(time.Duration(l.luck.IntN(3)) * time.Second)
+		l.play(l.Habit)
+	}
+	l.run(time.Duration(l.luck.IntN(9000)) * time.Millisecond)
+	l.checkReports()
+}
+
+// useWallet acts on the newest open purchase, which has no open child.
+func (l *life) useWallet(m move) {
+	var newest *purchase
+	for _, p := range l.purchases {
+		if p.isOpen() {
+			newest = p
+		}
+	}
+	switch {
+	case m == pay:
+		l.buy(&purchase{coin: l.coin()})
+	case newest == nil:
+	case m == payOn:
+		l.buy(&purchase{coin: wallet.Change(newest.latest()), parent: newest, roomy: newest.roomy})
+	case m == bump:
+		l.submit(newest)
+	case m == resend:
+		_ = l.sendAs(true, newest.latest()) // "already have" is an error
+	case m == abort:
+		newest.aborted = true
+		l.checkAbort(newest.latest())
+	}
+}
+
+func (l *life) buy(p *purchase) {
+	p.began = time.Now()
+	if l.submit(p) {
+		l.purchases = append(l.purchases, p)
+	}
+}
+
+// submit makes a new version. The node may refuse it, as when it knows of a block that has another.
+func (l *life) submit(p *purchase) bool {
+	// The amount keeps a child from being the very one that was aborted.
+	tx := l.spend(p.coin, wallet.Payment{Replaceable: true, Fee: int64(2000 + 500*len(p.versions)), Amount: int64(10_000 + len(l.purchases))})
+	err := l.sendAs(true, tx)
+	if err == nil {
+		p.versions = append(p.versions, tx)
+	}
+	require.True(l.t, err == nil || p.parent != nil || len(p.versions) > 0, err)
+	return err == nil
+}
