@@ -41,6 +41,8 @@ func (c *chainState) update(node *Node) bool {
 	return c.validates.Swap(validates) != validates
 }
 
+func (c *chainState) isCatchingUp() bool { return c.recent.Load() && !c.validates.Load() }
+
 // checkSync tells capable peers if the node has caught up or fallen behind.
 func (p *Plugin) checkSync() {
 	if !p.chain.update(&p.node) {

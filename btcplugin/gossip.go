@@ -86,7 +86,7 @@ func (peer *Peer) ask(txids []chainhash.Hash) {
 // Tx handles the peer's tx message. process offers it to the mempool, and returns the refusal.
 func (peer *Peer) Tx(tx *btcutil.Tx, process func() error) {
 	p := peer.plugin
-	if !p.fetches() && p.inventory.Abandon(*tx.Hash()) {
+	if p.chain.isCatchingUp() && peer.inventory.Abandon(*tx.Hash()) {
 		return // it was asked for before the node knew that it was behind
 	}
 	if peer.inventory.Arriving(tx) {

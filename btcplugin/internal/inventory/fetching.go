@@ -65,12 +65,12 @@ func (l *Link) Arriving(tx *btcutil.Tx) bool {
 	return !public && !spoilt && !b.barred.Has(txid)
 }
 
-// Abandon stops fetching a transaction, and reports whether the node was.
-func (b *Book) Abandon(txid chainhash.Hash) bool {
+// Abandon stops fetching a transaction, and reports whether this link has named it before.
+func (l *Link) Abandon(txid chainhash.Hash) bool {
+	b := l.book
 	defer b.lock()()
-	wanted := b.wanted.Wants(relay.TxID(txid))
 	b.wanted.Forget(relay.TxID(txid))
-	return wanted
+	return l.known.Has(b.key(txid))
 }
 
 // Refused takes the mempool's refusal of a peer's copy. If that says nothing against

@@ -156,9 +156,6 @@ func (t *Tracker) Wake(now time.Duration) []Request {
 // Len returns the number of wanted transactions.
 func (t *Tracker) Len() int { return len(t.wanted) }
 
-// Wants reports whether a transaction is being fetched.
-func (t *Tracker) Wants(tx relay.TxID) bool { return t.wanted[tx] != nil }
-
 func (t *Tracker) drop(now time.Duration, peer relay.PeerID, tx relay.TxID) {
 	w := t.wanted[tx]
 	if w == nil {
