@@ -1,11 +1,15 @@
 package btcplugin
 
 import (
+	"bytes"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 	"time"
 
+	"github.com/btcsuite/btcd/wire/v2"
+	"github.com/btcsuite/btclog"
 	"github.com/stretchr/testify/require"
 
 	"github.com/etarelay/etarelay/btcplugin/etajson"
@@ -130,4 +134,24 @@ func TestFloodProfileCountsPeersAndGivesTheTrueReason(t *testing.T) {
 		r.requireState(tx, etajson.Waiting, own.RelayOff)
 		require.Equal(t, critical, r.alerts()[etajson.AlertRelayOff])
 	})
+}
+
+func TestAlertIsLoggedOnceWhenItBeginsAndOnceWhenItEnds(t *testing.T) {
+	var lines bytes.Buffer
+	UseLogger(btclog.NewBackend(&lines).Logger("ETA"))
+	defer UseLogger(btclog.Disabled)
+	var tx *wire.MsgTx
+	runRig(t, 0, Options{}, func(_ *testing.T, r *rig) {
+		r.tor = &fakeTor{}
+		r.restart()
+		r.tor.down.Store(true)
+		tx = r.payment()
+		r.send(tx)
+		pass(time.Hour)
+		r.tor.down.Store(false)
+		pass(time.Minute)
+	})
+	require.Equal(t, 1, strings.Count(lines.String(), "Alert tor-down (critical): "))
+	require.Equal(t, 1, strings.Count(lines.String(), "Alert tor-down has ended"))
+	require.NotContains(t, lines.String(), tx.TxID())
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/etarelay/etarelay/btcplugin/etajson"
 	"github.com/etarelay/etarelay/btcplugin/internal/own"
 	"github.com/etarelay/etarelay/internal/harness/regtest/wallet"
+	"github.com/etarelay/etarelay/relay"
 )
 
 // fetchLikeCore lets time pass in which each peer fetches what it is told of, and says nothing.
@@ -199,5 +200,88 @@ func TestPaymentSettledWhileTheNodeWasAwayEndsQuietly(t *testing.T) {
 		r.requireState(spent, etajson.Confirmed, "")
 		r.requireState(beaten, etajson.Invalid, "a block has the conflicting")
 		require.Empty(t, r.records())
+	})
+}
+
+func TestBlocksThatAPaymentCouldNotHaveReachedSayNothing(t *testing.T) {
+	withRig(t, Options{}, func(t *testing.T, r *rig) {
+		cores, tx := r.stockPeers(8), r.payment()
+		r.send(tx)
+		began := time.Now()
+		fetchLikeCore(2*time.Minute, tx, cores...)
+		for range 2 * own.FloodAfter {
+			r.mineAt(began.Add(-time.Hour))
+			r.mineAt(began.Add(trickle))
+		}
+		require.Equal(t, 3, fetchLikeCore(10*time.Minute, tx, cores...))
+		require.Zero(t, r.flooded(tx))
+	})
+}
+
+func TestSilentUplinkTellsNobodyMore(t *testing.T) {
+	withRig(t, Options{}, func(t *testing.T, r *rig) {
+		cores, stranger, tx := r.stockPeers(8), r.dial(inbound, 0), r.payment()
+		deafen(append(cores, stranger)...)
+		pass(time.Minute)
+		r.send(tx)
+		pass(time.Hour)
+		require.False(t, r.requireState(tx, etajson.Private, "").Exposed)
+
+		for _, far := range append(cores, stranger) {
+			far.deaf.Store(false)
+		}
+		require.Equal(t, 1, fetchLikeCore(2*trickle, tx, cores...))
+		require.Zero(t, r.flooded(tx)+stranger.copies(tx))
+	})
+}
+
+func TestPeersThatKnowAreRemindedWhateverTheBlocks(t *testing.T) {
+	withRig(t, Options{}, func(t *testing.T, r *rig) {
+		cores, tx := r.stockPeers(8), r.payment()
+		r.send(tx)
+		fetchLikeCore(3*time.Hour, tx, cores...)
+		counts := func() (copies []int) {
+			for _, far := range cores {
+				copies = append(copies, far.copies(tx))
+			}
+			return copies
+		}
+		before := counts()
+		r.mine(filler(150))
+		pass(31 * time.Minute)
+		for i, after := range counts() {
+			require.Equal(t, before[i] > 0, after > before[i])
+		}
+	})
+}
+
+func TestWiderStepTellsNoInboundPeerWhenTheOutboundOnesHaveLeft(t *testing.T) {
+	withRig(t, Options{}, func(t *testing.T, r *rig) {
+		cores, stranger, tx := r.stockPeers(8), r.modern(inbound), r.payment()
+		r.send(tx)
+		fetchLikeCore(2*time.Minute, tx, cores...)
+
+		// They leave while the step waits for the journal.
+		release := r.stallDisk()
+		r.mine()
+		pass(2 * time.Second)
+		for _, far := range cores {
+			far.leave()
+		}
+		release()
+		pass(time.Hour)
+		require.Zero(t, stranger.copies(tx)+r.flooded(tx))
+	})
+}
+
+func TestGuardCannotMakeAHeldPaymentFlood(t *testing.T) {
+	withRig(t, Options{Fallback: FallbackHold}, func(t *testing.T, r *rig) {
+		guard, stranger, tx := r.modern(outbound), r.dial(inbound, 0), r.payment()
+		r.send(tx)
+		guard.say(brief(relay.End, tx))
+		guard.say(spread(tx), brief(relay.End, tx))
+		pass(time.Hour)
+		require.Zero(t, r.flooded(tx)+stranger.copies(tx)+r.mempool.Count())
+		require.False(t, r.requireState(tx, etajson.Private, "").Exposed)
 	})
 }

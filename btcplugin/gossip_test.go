@@ -213,3 +213,25 @@ func TestLosingRivalCostsItsRelayNoMoreThanItsCheck(t *testing.T) {
 		require.Equal(t, []uint64{1, 0}, []uint64{r.Info().Counters.Rejected, r.Info().Counters.OverLimit})
 	})
 }
+
+func TestNodeThatIsCatchingUpChecksNothingThatItWouldHaveToFetch(t *testing.T) {
+	withRig(t, Options{}, func(t *testing.T, r *rig) {
+		peer, early, late, pushed := r.stock(), r.payment(), r.payment(), r.payment()
+		peer.Inv(inv(early.TxHash()))
+		r.backlog.Store(100)
+		pass(5 * time.Second)
+		require.False(t, r.bring(peer, late))
+		checked := func(tx *wire.MsgTx) (was bool) {
+			peer.Tx(btcutil.NewTx(tx), func() error {
+				was = true
+				return nil
+			})
+			return was
+		}
+		require.False(t, checked(early))
+		require.True(t, checked(pushed), "stock btcd takes that too")
+
+		pass(catchUpStall)
+		require.True(t, r.bring(r.stock(), late), "headers whose blocks never come must not make the node deaf")
+	})
+}

@@ -148,15 +148,21 @@ func (l *life) fail(format string, args ...any) {
 	}
 }
 
+// newLife starts a node among its peers. It must be closed.
+func newLife(t *testing.T, script lifeScript) *life {
+	opts := Options{Profile: script.Profile}
+	if script.Mode != overTor {
+		opts.Fallback = Fallback(script.Mode)
+	}
+	l := &life{rig: newRig(t, script.Seed, opts), lifeScript: script, luck: rand.New(rand.NewPCG(script.Seed, 0))}
+	l.dir = memoryDir(t)
+	l.open()
+	return l
+}
+
 func playLife(t *testing.T, script lifeScript) (fault error) {
 	synctest.Test(t, func(t *testing.T) {
-		opts := Options{Profile: script.Profile}
-		if script.Mode != overTor {
-			opts.Fallback = Fallback(script.Mode)
-		}
-		l := &life{rig: newRig(t, script.Seed, opts), lifeScript: script, luck: rand.New(rand.NewPCG(script.Seed, 0))}
-		l.dir = memoryDir(t)
-		l.open()
+		l := newLife(t, script)
 		defer l.close()
 		for _, m := range append([]move{pay}, script.Moves...) {
 			l.play(m)

@@ -220,14 +220,14 @@ func TestRelayLeaves(t *testing.T) {
 	require.EqualValues(t, etawire.CmdSpread, s.hear(heir, tx).Command(), "with no time-out in between")
 }
 
-// In an outage the links look alive for minutes, so the node floods to nobody.
+// In an outage the links look alive for minutes.
 func TestPaymentOutlivesAnOutage(t *testing.T) {
 	s := newScene(t, regtest.Config{Nodes: nodesOf(2, regtest.NodeConfig{}), Record: true})
 	node, tx := s.Nodes[0], s.payment()
 	dead := s.outbound(node, capable)
 	dead.Freeze()
 	s.submit(node, tx)
-	s.awaitState(node, tx, "public", "")
+	s.awaitState(node, tx, "private", "")
 	dead.Close()
 	s.awaitState(node, tx, "waiting", "no capable peer")
 

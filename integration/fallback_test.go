@@ -11,27 +11,29 @@ import (
 	"github.com/etarelay/etarelay/internal/harness/regtest"
 	"github.com/etarelay/etarelay/internal/harness/regtest/mock"
 	"github.com/etarelay/etarelay/internal/harness/regtest/wallet"
+	"github.com/etarelay/etarelay/internal/node/ladder"
 )
 
-// bound is the time within which a payment reaches a willing peer.
-const (
-	boundTrickle = time.Second
-	bound        = 32*time.Second + 9*boundTrickle
-)
+const boundTrickle = time.Second
 
-func TestUnansweredHandoverEndsInAFlood(t *testing.T) {
+func TestSilentPeersLeadToAFloodOnlyByBlocks(t *testing.T) {
 	s := newScene(t, regtest.Config{Nodes: withFlags(), Trickle: boundTrickle})
 	node, tx := s.Nodes[0], s.payment()
 	outbound := []*mock.Peer{s.outbound(node, ordinary), s.outbound(node, ordinary)}
 	stranger := s.inbound(node, ordinary)
-	s = s.lasting(bound)
 	s.submit(node, tx)
-	s.hear(stranger, tx)
-	s.requireServed(stranger, tx)
 	for _, peer := range outbound {
 		s.hear(peer, tx)
 	}
 	require.Positive(t, s.info(node).Counters["own_timeouts"])
+
+	s.letSpread(boundTrickle)
+	s.mineEmpty(ladder.FloodAfter - 1)
+	s.flush(node, stranger)
+	require.Empty(t, commandsAbout(tx, stranger.Received()))
+	s.mineEmpty(1)
+	s.hear(stranger, tx)
+	s.requireServed(stranger, tx)
 }
 
 func TestRepeatReachesAnInboundPeerIfTheOnlyRelayRefusesItsFee(t *testing.T) {
@@ -43,7 +45,6 @@ func TestRepeatReachesAnInboundPeerIfTheOnlyRelayRefusesItsFee(t *testing.T) {
 	s.submit(source, tx)
 	s.ok(source.Restart(s.ctx))
 	s.connect(edges...)
-	s = s.lasting(bound)
 	s.resend(source, tx)
 	s.ok(s.Nodes[2].AwaitMempool(s.ctx, tx))
 	require.False(t, s.isPublic(s.Nodes[1], tx))

@@ -2,6 +2,7 @@ package integration
 
 import (
 	"slices"
+	"sync"
 	"testing"
 	"time"
 
@@ -12,6 +13,7 @@ import (
 	"github.com/etarelay/etarelay/internal/harness/regtest"
 	"github.com/etarelay/etarelay/internal/harness/regtest/mock"
 	"github.com/etarelay/etarelay/internal/harness/regtest/wallet"
+	"github.com/etarelay/etarelay/internal/node/ladder"
 )
 
 // The only peer is like Bitcoin Core 28: its filter is above the parent's fee,
@@ -61,7 +63,14 @@ func TestPeerThatKeepsReconnectingHoldsNoPayment(t *testing.T) {
 			flapper := s.outbound(node, capable)
 			s.submit(node, tx)
 			s.hear(flapper, tx)
+
+			// If it has ever answered a ping, only blocks lead on.
+			blocksDue := time.Now().Add(ladder.Bound(quickTrickle) + ladder.Spread(quickTrickle) + time.Second)
+			mine := sync.OnceFunc(func() { s.mineEmpty(ladder.FloodAfter) })
 			s.ok(regtest.Until(s.ctx, "the payment at the steady peer", func() (bool, error) {
+				if time.Now().After(blocksDue) {
+					mine()
+				}
 				flapper.Close()
 				s.ok(regtest.Sleep(s.ctx, away))
 				flapper = s.outbound(node, capable)

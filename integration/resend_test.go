@@ -11,6 +11,9 @@ import (
 	"github.com/etarelay/etarelay/internal/harness/regtest/wallet"
 )
 
+// inboundBound is how many blocks late a payment may be that only an inbound peer brings to a miner.
+const inboundBound = 10
+
 // resend submits tx again as btcwallet does, which takes either answer for success.
 func (s scene) resend(node *regtest.Node, tx *wire.MsgTx) {
 	s.t.Helper()
@@ -58,9 +61,10 @@ func TestMinerThatForgotGetsThePaymentAgain(t *testing.T) {
 	s.ok(s.AwaitMempools(s.ctx, tx))
 	s.ok(miner.Restart(s.ctx))
 	s.connect(toSource)
-	s.ok(regtest.Until(s.ctx, "a block with the payment", func() (bool, error) {
-		return len(s.mined(miner)) > 0, regtest.Sleep(s.ctx, 300*time.Millisecond)
-	}))
+	s.letSpread(quickTrickle)
+	s.mineEmpty(inboundBound - 1)
+	s.ok(miner.AwaitMempool(s.ctx, tx))
+	s.ok(s.Mine(s.ctx, tx))
 	s.awaitState(source, tx, "confirmed", "")
 }
 

@@ -1,7 +1,6 @@
 package integration
 
 import (
-	"cmp"
 	"encoding/json"
 	"net/http"
 	"testing"
@@ -12,10 +11,10 @@ import (
 	"github.com/btcsuite/websocket"
 	"github.com/stretchr/testify/require"
 
-	"github.com/etarelay/etarelay/btcplugin/etawire"
 	"github.com/etarelay/etarelay/internal/harness/regtest"
 	"github.com/etarelay/etarelay/internal/harness/regtest/mock"
 	"github.com/etarelay/etarelay/internal/harness/regtest/wallet"
+	"github.com/etarelay/etarelay/internal/node/ladder"
 	"github.com/etarelay/etarelay/relay"
 )
 
@@ -64,33 +63,41 @@ func TestSourceIsSilentAfterAReorganisation(t *testing.T) {
 	require.Equal(t, 1, s.awaitState(node, tx, "confirmed", "").Attempts)
 }
 
-func TestPassedOverPaymentIsSentAgainPrivatelyFirst(t *testing.T) {
-	s := newScene(t, regtest.Config{Nodes: nodesOf(2, regtest.NodeConfig{})})
+// quickTrickle is that of a scene which sets none.
+const quickTrickle = 100 * time.Millisecond
+
+// letSpread waits until a block's timestamp is late enough to pass over a payment that a peer has
+// been told of. That peer must first answer a ping.
+func (s scene) letSpread(trickle time.Duration) {
+	s.t.Helper()
+	s.ok(regtest.Sleep(s.ctx, ladder.Wait(trickle)+ladder.Spread(trickle)))
+}
+
+func (s scene) mineEmpty(blocks int) {
+	s.t.Helper()
+	for range blocks {
+		s.ok(s.Mine(s.ctx))
+	}
+}
+
+func TestPassedOverPaymentGoesToOutboundPeersFirst(t *testing.T) {
+	s := newScene(t, regtest.Config{Nodes: nodesOf(2, regtest.NodeConfig{})}, regtest.Edge{Dialer: 0, Listener: 1})
 	node, tx := s.Nodes[0], s.payment()
-	conns := s.connect(regtest.Edge{Dialer: 0, Listener: 1})
-	// One peer stays throughout, so that only the blocks suggest a loss.
-	s.inbound(node, s.coreCaller())
 	s.submit(node, tx)
 	s.ok(s.AwaitMempools(s.ctx, tx))
 	s.flush(node, s.inbound(node, s.coreCaller()))
+	chosen, listener := s.outbound(node, capable), s.inbound(node, s.coreCaller())
 
-	firstHop, listener := s.outbound(node, capable), s.inbound(node, s.coreCaller())
-	conns[0].Cut()
-	s.ok(node.AwaitRelayInfo(s.ctx, "one outbound peer", func(info regtest.RelayInfo) bool { return info.OutboundPeers == 1 }))
-	blocks := 0
-	s.ok(regtest.Until(s.ctx, "a second attempt", func() (bool, error) {
-		blocks++
-		return len(commandsAbout(tx, firstHop.Received())) > 0, s.Mine(s.ctx)
-	}))
-	require.GreaterOrEqual(t, blocks, 3)
-	require.EqualValues(t, etawire.CmdSpread, s.hear(firstHop, tx).Command())
+	// The first block is excused, since the payment is in the mempool.
+	s.letSpread(quickTrickle)
+	s.mineEmpty(ladder.FloodAfter)
+	require.Equal(t, wire.CmdInv, s.hear(chosen, tx).Command())
+	s.flush(node, listener)
 	require.Empty(t, commandsAbout(tx, listener.Received()))
 
-	// The relay stays silent, and the listener may be the miner that lost it.
-	s.ok(regtest.Until(s.ctx, "the flood", func() (bool, error) {
-		return len(commandsAbout(tx, listener.Received())) > 0, cmp.Or(s.Mine(s.ctx), regtest.Sleep(s.ctx, 200*time.Millisecond))
-	}))
-	require.Contains(t, commandsAbout(tx, firstHop.Received()), wire.CmdInv, "outbound peers come first")
+	// The listener may be the miner that lost it.
+	s.mineEmpty(1)
+	s.hear(listener, tx)
 }
 
 func TestDefaultLogNamesNoOwnTransaction(t *testing.T) {

@@ -18,7 +18,7 @@ import (
 
 const (
 	// FloodAfter is the number of blocks that must pass a payment over before it is flooded.
-	FloodAfter = 8
+	FloodAfter = ladder.FloodAfter
 
 	// Rounds over Tor are as many whatever the node hears meanwhile, or a recipient could
 	// give the payment to a suspect and watch them stop.
@@ -171,7 +171,7 @@ func (m *Machine) outboundHadTheirTurn(p *Payment) bool {
 			return m.now.Sub(a.Began) >= m.stepTime()
 		}
 	}
-	return len(m.links(p, isOutbound)) == 0 || len(m.uninvited(p)) == 0 && m.age(p) >= m.stepTime()
+	return len(m.uninvited(p)) == 0
 }
 
 // isStranded reports whether a payment has never left, and the engine has no peer for it.

@@ -3,23 +3,26 @@ package differential
 import (
 	"fmt"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/btcsuite/btcd/chainhash/v2"
 
-	"github.com/etarelay/etarelay/btcplugin/etajson"
 	"github.com/etarelay/etarelay/internal/harness/regtest"
 )
 
 const (
-	// bound is the longest that privacy may delay a payment, and slack what a busy
-	// machine may add.
-	bound = 32*time.Second + 9*trickle
-	slack = 10 * time.Second
+	// blocksAllowed is the bound of docs/payments.md. All of home's links are outbound.
+	blocksAllowed = 2
 
-	// blockGap is the time between blocks that pass over a public transaction.
-	blockGap = 10 * trickle
+	// blockGap lets a recipient answer a ping, and a payment spread from there.
+	blockGap = 10 * time.Second
+
+	// deadline stands for the block after those. It is later, since a busy machine may delay
+	// the waits that have a fixed part.
+	deadline = 45 * time.Second
+
+	// lookGap is the time between two looks for a difference that is allowed.
+	lookGap = 10 * trickle
 
 	// floodTime is ample for a flood to cross three nodes.
 	floodTime = 20 * trickle
@@ -33,7 +36,7 @@ func (g *game) deliver() (ledger, error) {
 	}
 	var delivered ledger
 	began := time.Now()
-	lastBlock := began
+	looked, blocks := began, 0
 	err := regtest.Until(g.ctx, "delivery", func() (done bool, err error) {
 		if err := g.refresh(); err != nil {
 			return false, err
@@ -53,19 +56,23 @@ func (g *game) deliver() (ledger, error) {
 		switch {
 		case len(missing) == 0:
 			return true, nil
-		case time.Since(began) > bound+slack:
+		case time.Since(began) > deadline:
 			return false, g.undelivered(missing)
-		case time.Since(lastBlock) < blockGap:
+		case blocks < blocksAllowed && time.Since(began) > time.Duration(blocks+1)*blockGap:
+			blocks++
+			return false, g.mine(nil)
+		case time.Since(looked) < lookGap:
 			return false, nil
 		}
-		lastBlock = time.Now()
-		if err := g.passOver(missing); err != nil {
+		looked = time.Now()
+		if err := g.agreeOnReturned(); err != nil {
 			return false, err
 		}
 		return false, g.confirmBlocked(missing)
 	})
 	g.lossy = false
 	g.tell("delivered %s after %.1f s", delivered, time.Since(began).Seconds())
+	g.tally(fmt.Sprintf("delivered %d blocks late", blocks))
 	return delivered, err
 }
 
@@ -111,24 +118,10 @@ func (g *game) rebroadcast(s *side) (map[chainhash.Hash]bool, error) {
 	return s.Nodes[miner].Mempool(g.ctx)
 }
 
-// passOver mines an empty block if a missing transaction has reached the network already.
-// The subject repeats such a one after some blocks, where stock btcd goes by the clock.
-func (g *game) passOver(missing ledger) error {
+// agreeOnReturned compares the sides again if a peer has brought back a dropped transaction.
+func (g *game) agreeOnReturned() error {
 	public, err := g.subject.Nodes[home].Mempool(g.ctx)
-	if err != nil {
-		return err
-	}
-	list, err := regtest.Call[[]etajson.Payment](g.ctx, g.subject.Nodes[home].Admin(), etajson.ListMethod)
-	leftToBlocks := func(e *entry) bool {
-		// One that the wallet could not resend is at the control only because a peer brought it.
-		return public[e.txid] || !e.rebroadcast || slices.ContainsFunc(list, func(p etajson.Payment) bool {
-			return p.TxID == e.txid.String() && len(p.Told) > 0 && (p.State == etajson.Public || strings.Contains(p.Reason, "if blocks pass it over"))
-		})
-	}
-	if err == nil && slices.ContainsFunc(missing, leftToBlocks) {
-		g.tally("allowed: a repeat waits for blocks")
-		err = g.mine(nil)
-	}
+
 	// A dropped transaction that came back to the subject may have evicted a missing
 	// one. One that came back to the control may be the missing one.
 	isBack := func(e *entry) bool { return e.gone() && public[e.txid] || e.status == held && e.agreed != held }
@@ -140,7 +133,7 @@ func (g *game) passOver(missing ledger) error {
 
 // undelivered says where the missing transactions are, and why in the subject's words.
 func (g *game) undelivered(missing ledger) error {
-	detail := fmt.Sprintf("after %v the subject's miner lacks %s", bound+slack, missing)
+	detail := fmt.Sprintf("after %d blocks and %v the subject's miner lacks %s", blocksAllowed, deadline, missing)
 	for id, name := range [nodes]string{"home", "the relay", "the miner"} {
 		pool, err := g.subject.Nodes[id].Mempool(g.ctx)
 		if err != nil {

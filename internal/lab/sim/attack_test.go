@@ -8,6 +8,7 @@ import (
 
 	"github.com/etarelay/etarelay/internal/lab/graph"
 	"github.com/etarelay/etarelay/internal/lab/world"
+	"github.com/etarelay/etarelay/internal/node/ladder"
 	"github.com/etarelay/etarelay/relay"
 )
 
@@ -65,30 +66,32 @@ func (*quitter) Submit(time.Duration, relay.TxID) []relay.Action {
 	return []relay.Action{{Op: relay.TimedOut}, {Op: relay.Publish}}
 }
 
-// teller announces its own transaction to one outbound peer after another.
-type teller struct {
-	puppet
-	told int
-}
+// teller announces its own transaction to its first peer, and then gives up.
+type teller struct{ puppet }
 
-func (e *teller) Submit(now time.Duration, tx relay.TxID) []relay.Action { return e.Wake(now, tx) }
-
-func (e *teller) Wake(now time.Duration, _ relay.TxID) []relay.Action {
-	e.told++
-	peer := slices.Sorted(maps.Keys(e.peers))[e.told-1]
+func (e *teller) Submit(now time.Duration, _ relay.TxID) []relay.Action {
+	peer := slices.Min(slices.Collect(maps.Keys(e.peers)))
 	return []relay.Action{{Op: relay.Announce, Peer: peer}, {Op: relay.SetTimer, At: now + 3*trickle}}
 }
 
-func TestTwoPeersThatFetchLeaveAPaymentToBlocks(t *testing.T) {
+func (*teller) Wake(time.Duration, relay.TxID) []relay.Action {
+	return []relay.Action{{Op: relay.TimedOut}, {Op: relay.Publish}}
+}
+
+func TestAPeerThatFetchesLeavesAPaymentToTheNextBlock(t *testing.T) {
 	// Nothing comes back through Core nodes that have no other peer.
 	g := &graph.Graph{Nodes: 4, Edges: []graph.Edge{{Dialer: 0, Listener: 1}, {Dialer: 0, Listener: 2}, {Dialer: 0, Listener: 3}}}
 	s, _ := load(t, Flood, world.Spec{Topology: world.Given, Graph: g, Nodes: 4, Attack: world.Passive, Adoption: 1, Stock: world.Core})
 	clear(s.world.Roles[1:])
-	engine := &teller{puppet: puppet{t: t, peers: map[relay.PeerID]relay.Peer{}}}
-	s.cfg.Protocol.New = func(Setup) (relay.Engine, error) { return engine, nil }
+	s.cfg.Protocol.New = func(Setup) (relay.Engine, error) {
+		return &teller{puppet{t: t, peers: map[relay.PeerID]relay.Peer{}}}, nil
+	}
 	s.Load(s.world, 1)
-	if s.Run(0); engine.told != 2 || s.publicHonest != 3 {
-		t.Errorf("%d peers were told, and %d nodes have it", engine.told, s.publicHonest)
+	s.Run(0)
+	first, end := s.world.Span(0)
+	told := slices.Sorted(slices.Values(s.flood.due[first:end]))
+	if told[0].duration() > trickle || told[1].duration() < blockTime || told[2].duration() > blockTime+trickle || s.publicHonest != 4 {
+		t.Errorf("its peers were told after %v µs, and %d nodes have it", told, s.publicHonest)
 	}
 }
 
@@ -102,7 +105,7 @@ func TestASourceThatGivesUpTellsInboundPeersLast(t *testing.T) {
 		least, most time.Duration
 	}{
 		{"its outbound peer floods", append(slices.Clip(g.Edges), graph.Edge{Dialer: 3, Listener: 0}), false, 0, 4 * trickle},
-		{"its outbound peer only fetches", g.Edges, true, blockWait, blockWait + 12*trickle},
+		{"its outbound peer only fetches", g.Edges, true, ladder.FloodAfter * blockTime, ladder.FloodAfter*blockTime + trickle},
 		{"it has no outbound peer", append(slices.Clip(g.Edges[1:]), graph.Edge{Dialer: 0, Listener: 1}), false, 2 * trickle, 11 * trickle},
 	} {
 		s, _ := load(t, Flood, world.Spec{Topology: world.Given, Graph: &graph.Graph{Nodes: 4, Edges: c.edges}, Nodes: 4, Attack: world.Passive, Adoption: 1})

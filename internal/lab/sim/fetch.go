@@ -95,7 +95,7 @@ func (s *Sim) fetchDelay(v graph.Node, arc *world.Arc) (delay micros) {
 // hear lets a node act on an inv.
 func (s *Sim) hear(now micros, id world.ArcID) {
 	arc := &s.world.Arcs[id]
-	s.noteTaken(now, arc.Back)
+	s.noteTaken(arc.Back)
 	switch n := &s.nodes[arc.To]; {
 	case n.public:
 	case s.flood.runs[arc.To] == patchedBtcd:
@@ -140,7 +140,7 @@ func (s *Sim) ask(now micros, id world.ArcID) {
 	} else {
 		s.bill.getdatas++
 	}
-	s.noteTaken(now, id)
+	s.noteTaken(id)
 	if s.cfg.Plan.Block != "" && s.inVain(s.world.From(id), arc) {
 		// Stock btcd waits for as long as the link lasts.
 		if s.flood.runs[arc.To] == bitcoinCore {

@@ -178,7 +178,7 @@ func (s *Sim) announceEarly(now micros, v graph.Node, id world.ArcID) {
 	}
 	if s.swallows(arc.To) {
 		// A black hole fetches, so that it seems to have taken the transaction.
-		s.noteTaken(now, id)
+		s.noteTaken(id)
 	} else if arrival < s.fetch.sure[arc.To] {
 		s.offer(arrival, v, id)
 	}

@@ -10,13 +10,8 @@ import (
 	"github.com/etarelay/etarelay/relay"
 )
 
-const (
-	// blockWait is how long three blocks take to show that a payment is lost.
-	blockWait = 30 * time.Minute
-
-	// enoughTakers end the engine's attempts. One might be a peer that fetches and drops.
-	enoughTakers = 2
-)
+// blockTime is the time from one block to the next.
+const blockTime = 10 * time.Minute
 
 // ownState is what btcd knows of its own payment. An engine that gives up on one does
 // not make the node flood it, since anyone can cause the silence that made it give up.
@@ -25,14 +20,12 @@ type ownState struct {
 	// source then acts like any holder.
 	shared bool
 
-	// takers lead to the outbound peers that have fetched or announced it.
-	takers []world.ArcID
+	// fetched is set once an outbound peer has fetched or announced it.
+	fetched bool
 
-	// toldAll is set once all outbound peers have been told.
-	toldAll bool
-
-	// lostAt is when blocks will have passed it over, or zero unless only they lead on.
-	lostAt micros
+	// passed counts the blocks that have passed it over. nextBlock is zero until only they lead on.
+	passed    int
+	nextBlock micros
 }
 
 // share takes in the first private message that the source gets, on the link of one of its
@@ -53,52 +46,52 @@ func (s *Sim) release(now micros, v graph.Node, when pace) {
 	}
 }
 
-// stepOwn takes the next step with a payment whose flood has not come back.
+// stepOwn takes the next step with a payment that the engine has given up. Peers always answer
+// pings here, so only a node with no outbound peer floods without waiting for blocks.
 func (s *Sim) stepOwn(now micros) {
-	switch own, source := &s.own, s.trace.Source; {
-	case s.nodes[source].public:
-	case len(own.takers) > 0:
-		s.leaveToBlocks(now)
-	case !own.toldAll:
-		own.toldAll = true
-		for id, end := s.world.Span(source); id < end; id++ {
-			if s.world.Arcs[id].Outbound {
-				s.announceEarly(now, source, id)
-			}
+	source := s.trace.Source
+	if !slices.ContainsFunc(s.world.ArcsOf(source), func(arc world.Arc) bool { return arc.Outbound }) {
+		s.queue.push(max(now, ceilMicros(ladder.Bound(s.cfg.Trickle))), event{kind: ownFloodDue})
+		return
+	}
+	if !s.own.fetched {
+		s.tellOutbound(now)
+	}
+	s.own.nextBlock = ceilMicros(blockTime)
+	s.count(now, source)
+}
+
+func (s *Sim) tellOutbound(now micros) {
+	for id, end := s.world.Span(s.trace.Source); id < end; id++ {
+		if s.world.Arcs[id].Outbound {
+			s.announceEarly(now, s.trace.Source, id)
 		}
-		s.queue.push(max(now+ceilMicros(ladder.Wait(s.cfg.Trickle)), ceilMicros(relay.Patience(s.cfg.Trickle))), event{kind: ownStepDue})
-	default:
-		s.publish(now, source, atTick)
 	}
 }
 
-func (s *Sim) leaveToBlocks(now micros) {
-	s.own.lostAt = now + ceilMicros(blockWait)
-	s.count(now, s.trace.Source)
-}
-
-// passBlocks takes a payment on once all else is over, unless so many nodes have it that
+// passBlock takes a payment on once all else is over, unless so many nodes have it that
 // it has been mined. It reports whether it did.
-func (s *Sim) passBlocks() bool {
-	own := &s.own
-	if _, honest := s.world.Reach(s.trace.Source); own.lostAt == 0 || 2*s.publicHonest > honest {
+func (s *Sim) passBlock() bool {
+	own, source := &s.own, s.trace.Source
+	_, honest := s.world.Reach(source)
+	if own.nextBlock == 0 || s.nodes[source].public || 2*s.publicHonest > honest {
 		return false
 	}
-	now := s.queue.skipTo(own.lostAt)
-	own.lostAt, own.takers = 0, nil
-	s.stepOwn(now)
+	now := s.queue.skipTo(own.nextBlock)
+	own.nextBlock = now + ceilMicros(blockTime)
+	own.passed++
+	if own.passed < ladder.FloodAfter {
+		s.tellOutbound(now)
+	} else {
+		s.publish(now, source, atTick)
+	}
 	return true
 }
 
 // noteTaken takes in that the far end of an arc has fetched or announced the transaction.
-func (s *Sim) noteTaken(now micros, id world.ArcID) {
-	own, source := &s.own, s.trace.Source
-	if first, end := s.world.Span(source); id < first || id >= end || !s.world.Arcs[id].Outbound || slices.Contains(own.takers, id) {
-		return
-	}
-	if own.takers = append(own.takers, id); len(own.takers) == enoughTakers && s.nodes[source].engaged && !s.nodes[source].public && !own.shared {
-		s.nodes[source].engaged = false
-		s.engines[source].Forget(s.tx)
-		s.leaveToBlocks(now)
+func (s *Sim) noteTaken(id world.ArcID) {
+	first, end := s.world.Span(s.trace.Source)
+	if id >= first && id < end && s.world.Arcs[id].Outbound {
+		s.own.fetched = true
 	}
 }

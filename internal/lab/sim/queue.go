@@ -19,7 +19,7 @@ const (
 	timersNear                      // the first parked timer is due
 	trackerWakes                    // a patched node may ask another peer
 	coreGivesUp                     // ref is a node that has waited in vain
-	ownStepDue                      // the source may tell more peers
+	ownFloodDue                     // the source has no other way left
 	spiesLearn                      // a spy hears of the transaction
 	probeDue                        // the spies play a round of probes
 )

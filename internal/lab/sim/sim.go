@@ -168,7 +168,7 @@ func (s *Sim) relay(source graph.Node, suspects []graph.Node, enough func([]worl
 		s.publish(0, source, atTick)
 	}
 	for more := true; more; {
-		more = s.play(enough) && s.passBlocks()
+		more = s.play(enough) && s.passBlock()
 	}
 	// No event reaches an engine once its node is public, so it is told only now.
 	for _, v := range s.engaged {
@@ -188,8 +188,8 @@ func (s *Sim) play(enough func([]world.Sighting) bool) bool {
 			s.hear(e.at(), world.ArcID(e.ref))
 		case coreGivesUp:
 			s.askNextAsCore(e.at(), v)
-		case ownStepDue:
-			s.stepOwn(e.at())
+		case ownFloodDue:
+			s.publish(e.at(), s.trace.Source, atTick)
 		case spiesLearn:
 			if e.at() == s.block.learnt {
 				s.announceInVain(e.at())

@@ -14,6 +14,9 @@ import (
 // Steps is how many ways out a transaction is given before it is flooded.
 const Steps = 3
 
+// FloodAfter is how many blocks must pass a payment over before its source floods it.
+const FloodAfter = 8
+
 // Wait is how long a node waits for the flood after an announcement. It covers
 // the node's own trickle and the flood's way back, and has a fixed part because
 // Bitcoin Core's delays do not shrink with this node's trickle.
