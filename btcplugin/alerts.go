@@ -106,7 +106,7 @@ func (p *Plugin) findInPeers(f *findings, peers peerCounts) {
 	case !peers.alone() && peers.all == peers.outbound:
 		f.add(etajson.AlertNoInboundPeer, info, "Open the node's port, or use --etator.", "no inbound peer: this node relays little for others, so its first peer can guess which transactions are its own")
 	}
-	for _, address := range p.lostGuards() {
+	for _, address := range p.guards.Lost(p.guardView()) {
 		f.add(etajson.AlertGuardLost, warning, "The node keeps dialling it.", "guard %s is lost: own transactions go to other peers until it is back", address)
 	}
 }
@@ -132,11 +132,17 @@ func (f *findings) findInPayments(r payer.Report) {
 	}
 }
 
+func (p *Plugin) callsGuards(peers peerCounts) bool {
+	return p.guards != nil && len(p.guards.Route(p.guardView())) > 0 && (p.handsOver() || peers.capableOutbound > 0)
+}
+
 // firstHop returns how a payment would now leave.
 func (p *Plugin) firstHop(peers peerCounts, r payer.Report) etajson.Way {
 	switch tor := p.node.Tor.Proxy != ""; {
 	case tor && r.Tor == nil:
 		return etajson.WayTor
+	case !tor && p.callsGuards(peers):
+		return etajson.WayLink
 	case tor || peers.all == 0:
 		return etajson.WayNone
 	case !p.opts.Private():

@@ -22,6 +22,7 @@ type chainState struct {
 	mu      sync.Mutex
 	backlog int
 	moved   time.Time
+	tip     time.Time
 }
 
 // update asks the node, and reports whether validates has changed.
@@ -30,8 +31,13 @@ func (c *chainState) update(node *Node) bool {
 	if node.Backlog != nil {
 		backlog = node.Backlog()
 	}
+	var tip time.Time
+	if node.TipTime != nil {
+		tip = node.TipTime()
+	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	c.tip = tip
 	if backlog != c.backlog {
 		c.backlog, c.moved = backlog, time.Now()
 	}
@@ -39,6 +45,12 @@ func (c *chainState) update(node *Node) bool {
 	validates := recent && !catchingUp
 	c.recent.Store(recent)
 	return c.validates.Swap(validates) != validates
+}
+
+func (c *chainState) tipTime() time.Time {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.tip
 }
 
 func (c *chainState) isCatchingUp() bool { return c.recent.Load() && !c.validates.Load() }

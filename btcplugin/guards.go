@@ -1,250 +1,210 @@
 package btcplugin
 
 import (
-	"errors"
+	"cmp"
 	"maps"
 	"net"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/etarelay/etarelay/btcplugin/etajson"
-	"github.com/etarelay/etarelay/btcplugin/internal/serial"
+	"github.com/etarelay/etarelay/btcplugin/internal/guards"
 	"github.com/etarelay/etarelay/internal/node/guard"
+	"github.com/etarelay/etarelay/internal/node/ladder"
+	"github.com/etarelay/etarelay/internal/node/oneshot"
 )
 
-// This file keeps the node's guards on disk and connected, and ranks its peers for
-// the engine.
+// This file does the guard keeper's work on the network, and ranks peers for the engine.
 
 const (
-	// guardGrace is how long after a start the guards have to answer, before they
-	// count as lost and others are listed in their place.
-	guardGrace = 10 * time.Second
+	// A guard has so long to accept a link and shake hands, without a proxy and with one.
+	directWait, proxiedWait = 5 * time.Second, 30 * time.Second
 
-	// guardSettle is the pause in new outbound links after which the operator is taken
-	// to have named all peers.
-	guardSettle = time.Second
-
-	// guardSaveGap is how often the time for which guards are missed is saved.
-	guardSaveGap = time.Hour
-
-	// The gap between dials of a missing guard doubles from the first to the last.
-	firstDialGap, lastDialGap = time.Second, 2 * time.Minute
+	// searchWidth is how many addresses one search tries. Most of an address book is out of date.
+	searchWidth = 16
 )
 
-type guards struct {
-	guard.State
-	draw           *guard.Draw[string]
-	path           string
-	disk           *serial.Queue
-	updated, saved time.Time
-	joined         time.Time
-	dials          map[string]*dial
+func (p *Plugin) guardPolicy() guards.Policy {
+	switch {
+	case p.node.Connect == nil || p.node.Tor.Proxy != "":
+		return guards.Never
+	case p.opts.Profile == etajson.Eta:
+		return guards.WithoutCrowd
+	case p.opts.Profile == etajson.EtaHidden:
+		return guards.Always
+	}
+	return guards.Never
 }
 
-// dial is the effort to bring back one guard.
-type dial struct {
-	next time.Time
-	gap  time.Duration
-
-	// tried is set once it has connected or a dial has failed, and spared while the
-	// operator has ended its link.
-	tried, spared bool
+func (p *Plugin) openGuards(dir string) (problem error) {
+	p.guards, problem = guards.Open(guards.Config{
+		Dir: dir, Proxy: p.node.Proxy, Policy: p.guardPolicy(), Named: p.node.Guards.distinct(),
+		Dials: p.node.Dial != nil, Searches: p.node.Addresses != nil && !p.node.FixedPeers,
+		OutboundTarget: p.node.OutboundTarget, Patience: ladder.Wait(p.node.Trickle), Rand: p.rand,
+		Save: func(path string, state guard.State) {
+			p.disk.Do(func() {
+				if err := guard.Save(path, state); err != nil {
+					log.Errorf("Cannot save the guards: %v", err)
+				}
+			})
+		},
+	})
+	return problem
 }
 
-func (g *guards) load(dir, proxy string, disk *serial.Queue) (problem error) {
-	path, unclear := guard.Locate(dir, proxy)
-	g.State, problem = guard.Load(path)
-	g.draw = guard.NewDraw(g.List)
-	g.path, g.disk, g.dials, g.updated, g.saved = path, disk, map[string]*dial{}, time.Now(), time.Now()
-	return errors.Join(unclear, problem)
-}
-
-func (g *guards) save() {
-	state := g.State
-	g.saved = time.Now()
-	g.disk.Do(func() {
-		if err := guard.Save(g.path, state); err != nil {
-			log.Errorf("Cannot save the guards: %v", err)
-		}
+func (p *Plugin) newCourier() *oneshot.Courier {
+	wait := directWait
+	if p.node.Proxy != "" {
+		wait = proxiedWait
+	}
+	return oneshot.NewCourier(oneshot.CourierConfig{
+		Net: p.node.Net, Trickle: p.node.Trickle, Dial: p.node.Connect, Wait: wait, Reached: p.reached,
 	})
 }
 
-func (g *guards) saveAbsences() {
-	if slices.ContainsFunc(g.List, func(each guard.Guard[string]) bool { return each.Absence > 0 }) {
-		g.save()
+func (p *Plugin) reached(address string, err error) {
+	if err != nil {
+		log.Debugf("No link to guard %s: %v", address, err)
 	}
+	p.locked(func() { p.guards.Reached(p.guardView(), address, err) })
 }
 
-// join takes note of a new link.
-func (g *guards) join(peer *Peer) {
-	if peer.info.Outbound {
-		g.joined = time.Now()
+func (p *Plugin) guardView() *guards.View {
+	v := &guards.View{Book: p.network.known, Online: p.isHeard() && len(p.peers) > 0, Tip: p.chain.tipTime()}
+	for _, peer := range p.peers {
+		if peer.info.Outbound && peer.link.Address != "" {
+			v.Outbound = append(v.Outbound, guards.Link{
+				Address: peer.link.Address, Since: peer.since, Introduced: peer.introduced, Capable: peer.info.Capable,
+			})
+		}
 	}
-	if g.describe(peer) {
-		g.dialOf(peer.link.Address).spared = false
-	}
+	slices.SortFunc(v.Outbound, func(a, b guards.Link) int {
+		return cmp.Or(strings.Compare(a.Address, b.Address), a.Since.Compare(b.Since))
+	})
+	return v
 }
 
 // describe sets a peer's rank and key, and reports whether its rank has changed.
-func (g *guards) describe(peer *Peer) bool {
-	name, was := peer.link.Address, peer.info.Guard
-	if name == "" {
+func (peer *Peer) describe() bool {
+	name, was, keeper := peer.link.Address, peer.info.Guard, peer.plugin.guards
+	if name == "" || keeper == nil {
 		return false
 	}
 	// An inbound peer's port changes with each link. On loopback, where callers over
 	// Tor arrive too, the host would name them all.
-	if host, _, err := net.SplitHostPort(name); peer.info.Outbound {
-		peer.info.Guard = g.List.Rank(name)
-	} else if err == nil && !net.ParseIP(host).IsLoopback() {
-		name = host
+	if peer.info.Outbound {
+		peer.info.Guard = keeper.List.Rank(name)
+	} else if !net.ParseIP(hostOf(name)).IsLoopback() {
+		name = hostOf(name)
 	}
 	if peer.info.Key == 0 {
-		peer.info.Key = g.Key(name)
+		peer.info.Key = keeper.Key(name)
 	}
 	return peer.info.Guard != was
 }
 
-func (g *guards) dialOf(address string) *dial {
-	if g.dials[address] == nil {
-		g.dials[address] = &dial{}
+func hostOf(address string) string {
+	host, _, err := net.SplitHostPort(address)
+	if err != nil {
+		return address
 	}
-	return g.dials[address]
+	return host
 }
 
-// outboundAddresses returns those of the peers that the engine knows, in order.
-func (p *Plugin) outboundAddresses() (addresses []string) {
-	for _, peer := range p.peers {
-		if peer.info.Outbound && peer.introduced && peer.link.Address != "" {
-			addresses = append(addresses, peer.link.Address)
-		}
-	}
-	slices.Sort(addresses)
-	return slices.Compact(addresses)
-}
-
-// updateGuards brings the list up to date for a payment that is about to leave.
-func (p *Plugin) updateGuards() {
-	p.followLinks()
-	p.expectNoMorePeers()
-}
-
-// expectNoMorePeers closes the draw of a node whose address book is empty. It has
-// only the peers that its operator names, and one that is named later is not late.
-func (p *Plugin) expectNoMorePeers() {
-	if p.node.KnownAddresses() == 0 {
-		p.guards.draw.Close(time.Now())
-	}
-}
-
-// followLinks lets the list follow the links, and the engine the list.
-func (p *Plugin) followLinks() {
-	g, now := &p.guards, time.Now()
-	old := g.List
-	g.List, g.updated = g.draw.Update(old, now, now.Sub(g.updated), p.outboundAddresses(), p.rand), now
-	if slices.EqualFunc(old, g.List, guard.Guard[string].Same) {
-		if now.Sub(g.saved) >= guardSaveGap {
-			g.save()
-		}
-		return
-	}
-	g.save()
-	maps.DeleteFunc(g.dials, func(address string, _ *dial) bool { return g.List.Rank(address) == 0 })
+// rerank tells the engine of each peer whose place among the guards has changed.
+func (p *Plugin) rerank() {
 	for _, id := range slices.Sorted(maps.Keys(p.peers)) {
-		if peer := p.peers[id]; g.describe(peer) && peer.introduced {
+		if peer := p.peers[id]; peer.describe() && peer.introduced {
 			peer.introduce()
 		}
 	}
 }
 
+// updateGuards brings the list up to date for a payment that is about to leave.
+func (p *Plugin) updateGuards() {
+	p.guards.Paying(p.guardView())
+	p.rerank()
+}
+
+// tickGuards starts goroutines that do not join the plugin's work, since a dial can take long.
 func (p *Plugin) tickGuards() {
-	if !slices.ContainsFunc(p.guards.List, p.mayStillAnswer) {
-		p.followLinks()
+	work := p.guards.Tick(p.guardView())
+	p.rerank()
+	for _, address := range work.Dial {
+		go func() {
+			err := p.node.Dial(address)
+			p.locked(func() { p.guards.Dialled(address, err) })
+		}()
 	}
-	if len(p.guards.List) >= guard.Wanted && time.Since(p.guards.joined) >= guardSettle {
-		p.expectNoMorePeers()
+	for _, address := range work.Probe {
+		go func() { p.reached(address, p.courier.Probe(address)) }()
 	}
-
-	up := 0
-	for _, each := range p.guards.List {
-		d := p.guards.dialOf(each.Peer)
-		switch link := p.linkTo(each.Peer); {
-		case link != nil:
-			up, d.tried = up+1, true
-			// One that hangs up at once must not be dialled at every tick.
-			if d.next = time.Now().Add(firstDialGap); time.Since(link.since) >= lastDialGap {
-				d.gap = 0
-			}
-		case up < guard.Wanted && p.node.Dial != nil && !d.spared && !time.Now().Before(d.next):
-			p.dialGuard(each.Peer, d)
-		}
-	}
-}
-
-// dialGuard does not join the plugin's work, since a dial can take long.
-func (p *Plugin) dialGuard(address string, d *dial) {
-	d.gap = min(max(2*d.gap, firstDialGap), lastDialGap)
-	d.next = time.Now().Add(lastDialGap)
-	go func() {
-		err := p.node.Dial(address)
-		p.locked(func() { d.tried, d.next = d.tried || err != nil, time.Now().Add(d.gap) })
-	}()
-}
-
-func (p *Plugin) linkTo(address string) *Peer {
 	for _, peer := range p.peers {
-		if peer.info.Outbound && peer.link.Address == address {
-			return peer
+		if peer.link.Outbound && peer.link.Disconnect != nil && slices.Contains(work.Drop, peer.link.Address) {
+			go peer.link.Disconnect()
 		}
 	}
-	return nil
+	if work.Search > 0 {
+		go p.searchGuards(work.Search)
+	}
 }
 
-// awaitsGuard reports whether the first guard that may still come is not up yet.
-func (p *Plugin) awaitsGuard() bool {
-	for _, each := range p.guards.List {
-		if link := p.linkTo(each.Peer); link != nil {
-			return !link.introduced
-		}
-		if p.node.Dial != nil && !p.guards.dialOf(each.Peer).tried {
-			return true
+// searchGuards takes live nodes in the order in which it drew them, not in that of their
+// answers: a spy can answer fast.
+func (p *Plugin) searchGuards(wanted int) {
+	candidates := p.strangers()
+	candidates = candidates[:min(len(candidates), searchWidth)]
+	results := make([]chan error, len(candidates))
+	for i, address := range candidates {
+		results[i] = make(chan error, 1)
+		go func() { results[i] <- p.courier.Probe(address) }()
+	}
+	var found []string
+	for i := 0; i < len(candidates) && len(found) < wanted; i++ {
+		if <-results[i] == nil {
+			found = append(found, candidates[i])
 		}
 	}
-	return false
+	p.locked(func() {
+		p.guards.Found(p.guardView(), p.withoutNeighbours(found))
+		p.rerank()
+	})
 }
 
-// mayStillAnswer reports whether the node has just started and not yet heard from a guard.
-func (p *Plugin) mayStillAnswer(g guard.Guard[string]) bool {
-	return time.Since(p.started) < guardGrace && !p.guards.dialOf(g.Peer).tried
+// strangers draws nodes from the address book that are neither peers nor guards, in random order.
+func (p *Plugin) strangers() (found []string) {
+	addresses := p.node.Addresses()
+	p.locked(func() {
+		found = p.withoutNeighbours(addresses)
+		p.rand.Shuffle(len(found), func(i, j int) { found[i], found[j] = found[j], found[i] })
+	})
+	return found
 }
 
-// lostGuards returns the addresses of the guards that the node would use and has no
-// link to, other than by the operator's wish.
-func (p *Plugin) lostGuards() (lost []string) {
-	up := 0
-	for _, each := range p.guards.List {
-		if p.linkTo(each.Peer) != nil {
-			up++
-		} else if up < guard.Wanted && !p.mayStillAnswer(each) && !p.guards.dialOf(each.Peer).spared {
-			lost = append(lost, each.Peer)
-		}
+func (p *Plugin) withoutNeighbours(addresses []string) []string {
+	hosts := map[string]bool{}
+	for _, peer := range p.peers {
+		hosts[hostOf(peer.link.Address)] = true
 	}
-	return lost
+	for _, address := range p.guards.All() {
+		hosts[hostOf(address)] = true
+	}
+	return slices.DeleteFunc(slices.Clone(addresses), func(address string) bool { return hosts[hostOf(address)] })
+}
+
+// Hides reports whether an address is that of a hidden guard, which the node should not dial as a peer.
+func (p *Plugin) Hides(address string) (hidden bool) {
+	p.locked(func() { hidden = p.guards != nil && p.guards.Hides(p.guardView(), address) })
+	return hidden
 }
 
 // Removed tells the plugin that the operator has ended a link. If that was to a
 // guard, it is not dialled again until it has connected or the node restarts.
 func (p *Plugin) Removed(address string) {
 	p.locked(func() {
-		if p.guards.List.Rank(address) > 0 {
-			*p.guards.dialOf(address) = dial{tried: true, spared: true}
+		if p.guards != nil {
+			p.guards.Removed(address)
 		}
 	})
-}
-
-func (p *Plugin) listGuards() []etajson.Guard {
-	list := make([]etajson.Guard, len(p.guards.List))
-	for i, each := range p.guards.List {
-		list[i] = etajson.Guard{Address: each.Peer, Connected: p.linkTo(each.Peer) != nil}
-	}
-	return list
 }

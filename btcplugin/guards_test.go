@@ -10,6 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/etarelay/etarelay/btcplugin/etajson"
+	"github.com/etarelay/etarelay/btcplugin/internal/guards"
 	"github.com/etarelay/etarelay/btcplugin/internal/own"
 )
 
@@ -61,7 +62,7 @@ func TestNodeDialsItsGuardAndReturnsToIt(t *testing.T) {
 		require.Equal(t, r.Info().Guards[1].Address, r.firstRelay(peers))
 		pass(time.Hour)
 		require.Equal(t, first, <-r.dialled)
-		require.InDelta(t, time.Hour/lastDialGap, len(r.dialled), 7)
+		require.InDelta(t, time.Hour/guards.LastDialGap, len(r.dialled), 7)
 
 		r.Removed(first)
 		dials := len(r.dialled)
@@ -121,13 +122,13 @@ func TestEarlyPeerGainsNothingEvenByAPayment(t *testing.T) {
 func TestPeerThatIsNamedLaterDisplacesNoGuard(t *testing.T) {
 	withRig(t, Options{}, func(t *testing.T, r *rig) {
 		r.neighbours()
-		pass(2 * guardSettle)
-		guards := r.Info().Guards
+		pass(2 * guards.Settle)
+		before := r.Info().Guards
 		for range 30 {
 			r.stock()
 		}
 		pass(time.Minute)
-		require.Equal(t, guards, r.Info().Guards)
+		require.Equal(t, before, r.Info().Guards)
 	})
 }
 
@@ -149,7 +150,7 @@ func TestLostGuardIsAWarning(t *testing.T) {
 
 		r.restart()
 		require.NotContains(t, r.warned(), "lost")
-		pass(guardGrace)
+		pass(guards.Grace)
 		require.Contains(t, r.warned(), first+" is lost")
 	})
 }

@@ -24,6 +24,10 @@ const (
 )
 
 func (l *life) blocksAllowed() int {
+	alwaysCalls := l.Profile == etajson.EtaHidden && l.Mode == mode(FallbackHandover)
+	if alwaysCalls && slices.ContainsFunc(l.Hidden, func(p party) bool { return p.Conduct == keeps }) {
+		return outboundBound
+	}
 	if l.Mode == overTor || slices.ContainsFunc(l.Parties, func(p party) bool { return p.Conduct == keeps && !p.Inbound }) {
 		return outboundBound
 	}

@@ -2,7 +2,6 @@ package btcplugin
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"net"
 	"slices"
@@ -45,6 +44,9 @@ const (
 type party struct {
 	Conduct          conduct
 	Capable, Inbound bool
+
+	// OneLink is set if it takes no second link beside that of a peer.
+	OneLink bool
 }
 
 // neighbour is a party as a peer.
@@ -81,10 +83,18 @@ type liveNetwork struct {
 	kept      map[chainhash.Hash]time.Time
 	spreading []*wire.MsgTx
 	flooding  []*wire.MsgTx
+
+	// listening are the parties that take a link of its own.
+	listening map[string]party
 }
 
 func (l *life) open() {
 	l.wire, l.kept = map[chainhash.Hash][]string{}, map[chainhash.Hash]time.Time{}
+	l.listening, l.connect = map[string]party{}, l.callGuard
+	for i, p := range l.Hidden {
+		l.named = append(l.named, named[i])
+		l.listening[named[i]] = p
+	}
 	peers := l.Parties
 	if l.Mode == overTor {
 		peers, l.newSender = []party{{Conduct: keeps}, {Conduct: keeps, Capable: true}}, l.realSender
@@ -100,7 +110,7 @@ func (l *life) open() {
 	}
 	l.boot()
 	for _, n := range l.around {
-		l.connect(n)
+		l.join(n)
 	}
 	l.lastBlock = time.Now()
 	l.run(own.StartGrace + poll)
@@ -111,7 +121,8 @@ func (l *life) close() {
 	pass(time.Second) // for the one-shot links' far ends
 }
 
-func (l *life) connect(n *neighbour) {
+func (l *life) join(n *neighbour) {
+	l.listen(n.party, n.address)
 	services := wire.SFNodeWitness
 	if n.Capable {
 		services |= etawire.Service
@@ -207,7 +218,7 @@ func (l *life) attend(n *neighbour) {
 	case n.Conduct == dead:
 		return
 	case n.far == nil:
-		l.connect(n)
+		l.join(n)
 	case n.Conduct == hangsUp && len(n.unread) > 0:
 		l.disconnect(n)
 		return
@@ -316,18 +327,13 @@ func (l *life) realSender() payer.Sender {
 	}
 	proxy := &sockstest.Proxy{Reach: func(request sockstest.Request) (net.Conn, error) {
 		target := l.Parties[slices.Index(names, request.Target)]
-		if target.Conduct == dead {
-			return nil, errors.New("nobody is there")
-		}
-		near, far := net.Pipe()
-		go l.receiveOverTor(target.Conduct, far)
-		return near, nil
+		return target.answer(l.hearer(target, torProxy))
 	}}
 	return oneshot.New(oneshot.Config{
 		Proxy: torProxy, Net: wire.SimNet, Targets: func() []string { return names },
 		Dial: func(context.Context, string, string) (net.Conn, error) {
 			if l.torDown.Load() || l.uplinkDown.Load() {
-				return nil, errors.New("connection refused")
+				return nil, errNobodyThere
 			}
 			near, far := net.Pipe()
 			go proxy.Handle(far)
@@ -336,40 +342,39 @@ func (l *life) realSender() payer.Sender {
 	})
 }
 
-func (l *life) receiveOverTor(c conduct, conn net.Conn) {
-	replies := make(chan wire.Message, 100)
-	defer close(replies)
-	defer conn.Close()
-	go func() {
-		for msg := range replies {
-			_ = wire.WriteMessage(conn, msg, wire.ProtocolVersion, wire.SimNet) // the sender may have left
-		}
-	}()
-	for {
-		_, msg, _, err := wire.ReadMessageWithEncodingN(conn, wire.ProtocolVersion, wire.SimNet, wire.WitnessEncoding)
-		if err != nil {
-			return
-		}
-		switch msg := msg.(type) {
-		case *wire.MsgVersion:
-			replies <- &wire.MsgVersion{ProtocolVersion: 70016, Services: wire.SFNodeNetwork | wire.SFNodeWitness, DisableRelayTx: c == relayOff}
-			replies <- wire.NewMsgVerAck()
-		case *wire.MsgPing:
-			replies <- wire.NewMsgPong(msg.Nonce)
-		case *wire.MsgInv:
-			l.netMu.Lock()
-			for _, item := range msg.InvList {
-				l.wire[item.Hash] = append(l.wire[item.Hash], torProxy)
+// hearer notes what comes to a party on a one-shot link. Over Tor only the inv counts as telling it.
+func (l *life) hearer(p party, address string) func(wire.Message) {
+	return func(msg wire.Message) {
+		_, txids := link.Parse(msg)
+		isInv := msg.Command() == wire.CmdInv
+		for _, txid := range txids {
+			if isInv == (address == torProxy) {
+				l.netMu.Lock()
+				l.wire[txid] = append(l.wire[txid], address)
+				l.netMu.Unlock()
 			}
-			l.netMu.Unlock()
-			if c == hangsUp {
-				return
-			}
-			replies <- &wire.MsgGetData{InvList: msg.InvList}
-		case *wire.MsgTx:
-			if c == keeps {
-				l.keep(msg.TxHash())
+			if !isInv && p.Conduct == keeps {
+				l.keep(txid)
 			}
 		}
+	}
+}
+
+// callGuard makes a link of its own to a hidden guard, or a second one to a peer.
+func (l *life) callGuard(address string) (net.Conn, error) {
+	l.netMu.Lock()
+	defer l.netMu.Unlock()
+	p, listens := l.listening[address]
+	if !listens || l.uplinkDown.Load() {
+		return nil, errNobodyThere
+	}
+	return p.answer(l.hearer(p, address))
+}
+
+func (l *life) listen(p party, address string) {
+	l.netMu.Lock()
+	defer l.netMu.Unlock()
+	if !p.OneLink {
+		l.listening[address] = p
 	}
 }

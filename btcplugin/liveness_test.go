@@ -65,9 +65,9 @@ type lifeScript struct {
 	Profile etajson.Profile
 	Mode    mode
 
-	// Parties are the node's peers, or under Tor its targets.
-	Parties []party
-	Moves   []move
+	// Parties are the node's peers, or under Tor its targets. Hidden are its named guards.
+	Parties, Hidden []party
+	Moves           []move
 
 	// Habit follows every block.
 	Habit move
@@ -80,20 +80,25 @@ var lifeScripts = rapid.Custom(func(t *rapid.T) lifeScript {
 			Conduct: rapid.SampledFrom([]conduct{refuses, refuses, keeps, hangsUp, relayOff, dead}).Draw(t, "conduct"),
 			Capable: rapid.Bool().Draw(t, "capable"),
 			Inbound: rapid.IntRange(0, 3).Draw(t, "inbound") == 3,
+			OneLink: rapid.Bool().Draw(t, "one link"),
 		}
 	})
 	moves := []move{
 		emptyBlock, bump, restart, resend, pay, payOn, idle, cheapBlock, fullBlock, oldBlocks, churn, outage, torFlap, away, abort,
 	}
 	miner := party{Conduct: keeps, Capable: rapid.Bool().Draw(t, "capable"), Inbound: rapid.Bool().Draw(t, "inbound")}
-	return lifeScript{
+	script := lifeScript{
 		Seed:    rapid.Uint64().Draw(t, "seed"),
-		Profile: rapid.SampledFrom(privateProfiles).Draw(t, "profile"),
+		Profile: rapid.SampledFrom([]etajson.Profile{etajson.Eta, etajson.EtaHidden, etajson.Eta, etajson.EtaPaper, etajson.DandelionPP}).Draw(t, "profile"),
 		Mode:    rapid.SampledFrom([]mode{handover, handover, overTor, handover, mode(FallbackFlood), mode(FallbackHold)}).Draw(t, "mode"),
 		Parties: append(rapid.SliceOfN(parties, 0, 8).Draw(t, "parties"), miner),
 		Moves:   rapid.SliceOfN(rapid.SampledFrom(moves), 0, 16).Draw(t, "moves"),
 		Habit:   rapid.SampledFrom([]move{"", bump, resend, restart}).Draw(t, "habit"),
 	}
+	if script.Mode != overTor && (script.Profile == etajson.Eta || script.Profile == etajson.EtaHidden) && rapid.Bool().Draw(t, "names guards") {
+		script.Hidden = rapid.SliceOfN(parties, 1, len(named)).Draw(t, "hidden")
+	}
+	return script
 })
 
 func TestLiveness(t *testing.T) {

@@ -17,15 +17,19 @@ const (
 
 // network is the node's picture of the overlay.
 type network struct {
-	model     *estimator.Model
+	model *estimator.Model
+
+	// known is the size of the address book, and addresses follows that slowly.
+	known     int
 	addresses float64
 	updated   time.Time
 }
 
 // updateNetwork sets n to the node itself, its peers and the smoothed number of
 // known addresses.
-func (p *Plugin) updateNetwork() error {
-	nw, known := &p.network, float64(p.node.KnownAddresses())
+func (p *Plugin) updateNetwork(book int) error {
+	nw, known := &p.network, float64(book)
+	nw.known = book
 	if nw.model == nil {
 		nw.addresses = known
 	} else {

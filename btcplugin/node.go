@@ -2,6 +2,7 @@ package btcplugin
 
 import (
 	"iter"
+	"net"
 	"time"
 
 	"github.com/btcsuite/btcd/blockchain"
@@ -68,8 +69,8 @@ type Node struct {
 	// Tor sends own transactions over Tor, if its proxy is set.
 	Tor TorOptions
 
-	// Net is the network's magic number, and Addresses returns HOST:PORT of nodes
-	// from the address book. Both are for Tor.
+	// Net is the network's magic number, and Addresses returns HOST:PORT of some nodes,
+	// drawn evenly from the address book. Both are for Tor and for Connect.
 	Net       wire.BitcoinNet
 	Addresses func() []string
 
@@ -93,6 +94,19 @@ type Node struct {
 
 	// Backlog returns the number of blocks of which the node has only the headers.
 	Backlog func() int
+
+	// Connect opens a connection as the node would to a peer, and tells the node nothing of it.
+	// It may block. Without it, payments leave on the links of peers.
+	Connect func(address string) (net.Conn, error)
+
+	// Guards names the nodes to which those connections go.
+	Guards GuardOptions
+
+	// FixedPeers is set if the node must call no address from its book, as under --connect.
+	FixedPeers bool
+
+	// TipTime returns the median time of the chain's last blocks.
+	TipTime func() time.Time
 }
 
 // Link is what the plugin needs from one of btcd's peers. The fields after
@@ -125,6 +139,9 @@ type Link struct {
 	// Answered returns when the link's last ping was sent, if the peer has answered it, and
 	// otherwise zero. Without it the peer is taken to hear all that it is sent.
 	Answered func() time.Time
+
+	// Disconnect ends the link. It is nil if the operator has asked for the peer.
+	Disconnect func()
 }
 
 // relayFee is the least that a transaction of this virtual size must pay.

@@ -31,7 +31,7 @@ const (
 // Options are the plugin's flags, tagged for btcd's parser. The tags carry no
 // defaults, because those would override btcd.conf.
 type Options struct {
-	Profile  etajson.Profile `long:"txrelay" description:"How transactions leave this node: eta, eta-paper, dandelion++, or flood for stock btcd"`
+	Profile  etajson.Profile `long:"txrelay" description:"How transactions leave this node: eta, eta-hidden, eta-paper, dandelion++, or flood for stock btcd"`
 	Eta      int             `long:"eta" description:"Number of branches of a node in the diffusion tree"`
 	Nodes    int             `long:"etanodes" description:"Number of nodes in the network (default: observed)"`
 	Degree   int             `long:"etadegree" description:"Outbound links per node in the network (default: this node's target)"`
@@ -47,9 +47,9 @@ func DefaultOptions() Options {
 // Validate reports the first flag that is out of range.
 func (o Options) Validate() error {
 	switch o.Profile {
-	case etajson.Eta, etajson.EtaPaper, etajson.DandelionPP, etajson.Flood:
+	case etajson.Eta, etajson.EtaHidden, etajson.EtaPaper, etajson.DandelionPP, etajson.Flood:
 	default:
-		return fmt.Errorf("--txrelay must be eta, eta-paper, dandelion++ or flood, not %q", o.Profile)
+		return fmt.Errorf("--txrelay must be eta, eta-hidden, eta-paper, dandelion++ or flood, not %q", o.Profile)
 	}
 	switch {
 	case o.Fallback != FallbackHandover && o.Fallback != FallbackFlood && o.Fallback != FallbackHold:

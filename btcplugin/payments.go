@@ -7,6 +7,7 @@ import (
 	"github.com/btcsuite/btcd/mempool"
 
 	"github.com/etarelay/etarelay/btcplugin/etajson"
+	"github.com/etarelay/etarelay/btcplugin/internal/guards"
 	"github.com/etarelay/etarelay/btcplugin/internal/own"
 	"github.com/etarelay/etarelay/btcplugin/internal/payer"
 	"github.com/etarelay/etarelay/btcplugin/internal/pool"
@@ -23,11 +24,23 @@ func (p *Plugin) step(tick bool) {
 	defer p.stepping.Unlock()
 	p.checkSync()
 	var world own.World
-	p.locked(func() { world = p.world() })
+	submitted := p.payer.HasFresh()
+	p.locked(func() {
+		// The world must have the guards for a payment that has just come.
+		if submitted && p.guardPolicy() != guards.Never {
+			p.updateGuards()
+		}
+		world = p.world()
+	})
 	for _, order := range p.payer.Step(world, tick) {
 		switch order.Op {
 		case own.Launch, own.Follow:
 			p.locked(func() { p.launch(order) })
+		case own.Call:
+			p.locked(func() {
+				p.counters.HandedOver++
+				p.updateGuards()
+			})
 		case own.Offer:
 			p.locked(func() { p.offer(order) })
 		case own.Flood:

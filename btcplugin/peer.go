@@ -67,7 +67,7 @@ func (p *Plugin) Connect(link Link) *Peer {
 	go peer.outbox.drain(link)
 	p.locked(func() {
 		p.peers[peer.info.ID] = peer
-		p.guards.join(peer)
+		peer.describe()
 		p.heartbeat.heard = peer.since // the handshake went both ways
 		if peer.offered {
 			peer.send(parcel{msg: etawire.HelloFrame(etawire.Hello{Version: etawire.Version2, Family: p.opts.family()})})

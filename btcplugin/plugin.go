@@ -1,6 +1,7 @@
 package btcplugin
 
 import (
+	"cmp"
 	cryptorand "crypto/rand"
 	"math/rand/v2"
 	"path/filepath"
@@ -11,6 +12,7 @@ import (
 	"github.com/btcsuite/btcd/chainhash/v2"
 
 	"github.com/etarelay/etarelay/btcplugin/etajson"
+	"github.com/etarelay/etarelay/btcplugin/internal/guards"
 	"github.com/etarelay/etarelay/btcplugin/internal/inventory"
 	"github.com/etarelay/etarelay/btcplugin/internal/own"
 	"github.com/etarelay/etarelay/btcplugin/internal/payer"
@@ -18,6 +20,7 @@ import (
 	"github.com/etarelay/etarelay/btcplugin/internal/serial"
 	"github.com/etarelay/etarelay/btcplugin/internal/trail"
 	"github.com/etarelay/etarelay/estimator"
+	"github.com/etarelay/etarelay/internal/node/oneshot"
 	"github.com/etarelay/etarelay/internal/node/recent"
 	"github.com/etarelay/etarelay/internal/node/version"
 	"github.com/etarelay/etarelay/relay"
@@ -44,6 +47,7 @@ type Plugin struct {
 	// inbox is.
 	payer     *payer.Payer
 	inventory *inventory.Book
+	courier   *oneshot.Courier
 
 	// disk writes the guards, and publisher runs the floods of what peers have too.
 	disk, publisher serial.Queue
@@ -65,7 +69,7 @@ type Plugin struct {
 	engine    relay.Engine
 	network   network
 	peers     map[relay.PeerID]*Peer
-	guards    guards
+	guards    *guards.Keeper // nil under --txrelay=flood
 	pool      *pool.Pool
 	trails    *trail.Book
 	prompt    promptTrickle
@@ -97,14 +101,17 @@ func New(opts Options, node Node) (*Plugin, error) {
 	if err := opts.Validate(); err != nil {
 		return nil, err
 	}
-	if err := node.Tor.Validate(opts); err != nil {
+	if err := cmp.Or(node.Tor.Validate(opts), node.Guards.Validate(opts, node.Tor)); err != nil {
 		return nil, err
 	}
 	var seed [32]byte
 	if _, err := cryptorand.Read(seed[:]); err != nil {
 		return nil, err
 	}
-	tor := node.Tor.newSender(&node)
+
+	// The sender asks for targets only once the plugin has given it a payment.
+	var p *Plugin
+	tor := node.Tor.newSender(&node, func() []string { return p.strangers() })
 	p, err := newPlugin(opts, node, rand.New(rand.NewChaCha8(seed)), tor)
 	if err != nil && tor != nil {
 		tor.Close()
@@ -122,7 +129,7 @@ func newPlugin(opts Options, node Node, random *rand.Rand, tor payer.Sender) (*P
 	p.disk.Work, p.publisher.Work, p.refusals.Limit, p.trails = &p.work, &p.work, maxRefusals, trail.New(p.canFollow)
 	p.prompt.phase = time.Duration(random.Uint32()) * time.Microsecond
 	p.chain.update(&p.node)
-	if err := p.updateNetwork(); err != nil {
+	if err := p.updateNetwork(node.KnownAddresses()); err != nil {
 		return nil, err
 	}
 
@@ -132,6 +139,7 @@ func newPlugin(opts Options, node Node, random *rand.Rand, tor payer.Sender) (*P
 		return nil, err
 	}
 	dir := filepath.Join(node.DataDir, journalDir)
+	p.courier = p.newCourier()
 	if p.payer, err = payer.Open(p.payerConfig(dir, tor)); err != nil {
 		return nil, err
 	}
@@ -139,7 +147,7 @@ func newPlugin(opts Options, node Node, random *rand.Rand, tor payer.Sender) (*P
 		log.Errorf("At the start, an own transaction cannot be resumed: %v", problem)
 	}
 	if opts.Private() {
-		if p.guardProblem = p.guards.load(dir, node.Proxy, &p.disk); p.guardProblem != nil {
+		if p.guardProblem = p.openGuards(dir); p.guardProblem != nil {
 			log.Errorf("At the start, the guards are drawn afresh: %v", p.guardProblem)
 		}
 	}
@@ -154,7 +162,7 @@ func (p *Plugin) payerConfig(dir string, tor payer.Sender) payer.Config {
 	cfg := payer.Config{
 		Config: own.Config{Handover: p.handsOver(), NewChain: p.node.NewChain, Rand: rand.New(rand.NewChaCha8(seed)), Trickle: p.node.Trickle},
 		Dir:    dir, MinRelayFee: p.node.MinRelayFee, Check: p.node.checkOwn, Public: p.node.Public,
-		Blocks: p.node.Blocks, Tor: tor, TorProxy: p.node.Tor.Proxy, Log: log,
+		Blocks: p.node.Blocks, Tor: tor, TorProxy: p.node.Tor.Proxy, Courier: p.courier, Wake: p.wake, Log: log,
 	}
 	switch {
 	case cfg.Tor != nil:
@@ -192,7 +200,8 @@ func (p *Plugin) Start() {
 		for {
 			select {
 			case <-ticker.C:
-				p.locked(p.tick)
+				book := p.node.KnownAddresses() // which may wait for its lock
+				p.locked(func() { p.tick(book) })
 				p.wake()
 			case <-p.quit:
 				return
@@ -228,7 +237,9 @@ func (p *Plugin) Stop() {
 	p.locked(func() {
 		p.stopped = true
 		close(p.quit)
-		p.guards.saveAbsences()
+		if p.guards != nil {
+			p.guards.Close()
+		}
 		p.inventory.RetractAll() // nothing may go out that the journal would not know of
 	})
 	p.payer.Close()
@@ -245,8 +256,8 @@ func (p *Plugin) locked(f func()) {
 	}
 }
 
-func (p *Plugin) tick() {
-	if err := p.updateNetwork(); err != nil {
+func (p *Plugin) tick(book int) {
+	if err := p.updateNetwork(book); err != nil {
 		log.Errorf("Cannot update the network model: %v", err)
 	}
 	for _, peer := range p.peers {

@@ -26,7 +26,7 @@ type remote struct {
 	leave func()
 
 	feeFilter, score, roundTrip atomic.Int64
-	frozen                      atomic.Bool
+	frozen, dropped             atomic.Bool
 
 	mu       sync.Mutex
 	received []wire.Message
@@ -79,6 +79,7 @@ func (r *rig) dialAt(address string, isOutbound bool, services wire.ServiceFlag)
 				far.received = append(far.received, inv(txid))
 			}
 		},
+		Disconnect: func() { far.dropped.Store(true) },
 		Accepts:    func(feeRate int64) bool { return feeRate >= far.feeFilter.Load() },
 		RoundTrip:  func() time.Duration { return time.Duration(far.roundTrip.Load()) },
 		Misbehaved: func(score uint32, _ string) { far.score.Add(int64(score)) },

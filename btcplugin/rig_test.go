@@ -5,6 +5,7 @@ import (
 	"errors"
 	"flag"
 	"math/rand/v2"
+	"net"
 	"os"
 	"slices"
 	"strings"
@@ -57,6 +58,9 @@ type rig struct {
 	tor         *fakeTor
 	newSender   func() payer.Sender   // in place of tor
 	relay       func(*mempool.TxDesc) // is told of each flood
+	connect     func(address string) (net.Conn, error)
+	named, book []string
+	tipTime     time.Time
 	blocks      []*btcutil.Block
 	lastPeer    int32
 	lastCoin    uint32
@@ -211,6 +215,9 @@ func (r *rig) boot() {
 		Serves:   true, NewChain: r.newChain, Tor: torOptions,
 		Has: r.mempool.HaveTransaction, Blocks: r.blocksFromTip, Spent: r.spentBy,
 		Backlog: func() int { return int(r.backlog.Load()) },
+		Net:     wire.SimNet, Connect: r.connect, Guards: GuardOptions{r.named},
+		Addresses: func() []string { return r.book },
+		TipTime:   func() time.Time { return r.tipTime },
 		Dial: func(address string) error {
 			select {
 			case r.dialled <- address:

@@ -19,13 +19,16 @@ func (p *Plugin) Info() etajson.Info {
 	counters.Submitted = r.Submitted
 	counters.Timeouts += r.TimeOuts
 	counters.OwnTimeouts += r.TimeOuts
-	found := p.findings(peers, r)
+	found, guards := p.findings(peers, r), []etajson.Guard{}
+	if p.guards != nil {
+		guards = p.guards.Report(p.guardView())
+	}
 	return etajson.Info{
 		Profile: p.opts.Profile, Eta: p.opts.Eta,
 		N: model.Nodes, K: model.Degree, D: p.opts.depth(model), PT: slices.Clone(model.PT),
 		CapablePeers: peers.capable, CapableOutboundPeers: peers.capableOutbound, OutboundPeers: peers.outbound,
 		PoolSize: held.Entries + r.Apart, PoolBytes: held.Bytes + r.ApartBytes, OwnPending: r.Pending,
-		Counters: counters, Warnings: found.warnings, Guards: p.listGuards(), Alerts: found.alerts, FirstHop: p.firstHop(peers, r),
+		Counters: counters, Warnings: found.warnings, Guards: guards, Alerts: found.alerts, FirstHop: p.firstHop(peers, r),
 	}
 }
 

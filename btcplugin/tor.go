@@ -37,12 +37,11 @@ func (t TorOptions) Validate(opts Options) error {
 	return nil
 }
 
-func (t TorOptions) newSender(node *Node) payer.Sender {
+func (t TorOptions) newSender(node *Node, targets func() []string) payer.Sender {
 	if t.Proxy == "" {
 		return nil
 	}
-	targets := node.Addresses
-	if len(t.Targets) > 0 || targets == nil {
+	if len(t.Targets) > 0 || node.Addresses == nil {
 		targets = func() []string { return slices.Clone(t.Targets) }
 	}
 	return oneshot.New(oneshot.Config{Proxy: t.Proxy, Net: node.Net, Targets: targets, V2: node.AdvertisesV2})

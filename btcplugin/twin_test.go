@@ -20,6 +20,7 @@ import (
 	"github.com/btcsuite/btcd/wire/v2"
 	"github.com/stretchr/testify/require"
 
+	"github.com/etarelay/etarelay/btcplugin/etajson"
 	"github.com/etarelay/etarelay/btcplugin/etawire"
 	"github.com/etarelay/etarelay/btcplugin/internal/own"
 	"github.com/etarelay/etarelay/internal/harness/regtest/wallet"
@@ -235,8 +236,15 @@ func playTwins(t *testing.T, seed uint64, script twin.Script, vary ...func(*twin
 		for node := range w.rigs {
 			r := newRig(t, seed, Options{Fallback: fallback})
 			r.dir, r.random, w.rigs[node] = memoryDir(t), &dice{seed: seed}, r
-			if script.Setting == twin.Tor {
+			switch script.Setting {
+			case twin.Tor:
 				r.tor = &fakeTor{}
+			case twin.Hidden:
+				r.flags.Profile = etajson.EtaHidden
+				fallthrough
+			case twin.Guard:
+				r.named = named
+				r.newFarNodes().set(party{Conduct: keeps, Capable: script.Setting == twin.Hidden}, named...)
 			}
 			r.relay = func(desc *mempool.TxDesc) {
 				w.mu.Lock()

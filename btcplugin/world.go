@@ -6,6 +6,7 @@ import (
 
 	"github.com/btcsuite/btcd/btcutil/v2"
 
+	"github.com/etarelay/etarelay/btcplugin/internal/guards"
 	"github.com/etarelay/etarelay/btcplugin/internal/own"
 	"github.com/etarelay/etarelay/btcplugin/internal/pool"
 )
@@ -15,8 +16,12 @@ import (
 func (p *Plugin) world() own.World {
 	maps.DeleteFunc(p.rivalled, func(_ own.Txid, tx *btcutil.Tx) bool { return len(p.pool.Conflicts(tx.MsgTx())) == 0 })
 	w := own.World{
-		Heard: p.isHeard(), Fetches: p.fetches(), Obstacle: p.obstacle(), Rivalled: make(map[own.Txid]bool, len(p.rivalled)),
+		Heard: p.isHeard(), Fetches: p.fetches(), Rivalled: make(map[own.Txid]bool, len(p.rivalled)),
 		Room: pool.PeerShare.Entries, RoomBytes: maxOutboxBytes,
+	}
+	if p.guards != nil {
+		view := p.guardView()
+		w.Guards, w.Obstacle = p.guards.Route(view), p.obstacle(view)
 	}
 	for txid := range p.rivalled {
 		w.Rivalled[txid] = true
@@ -40,11 +45,11 @@ func (p *Plugin) world() own.World {
 	return w
 }
 
-func (p *Plugin) obstacle() own.Wait {
+func (p *Plugin) obstacle(view *guards.View) own.Wait {
 	switch peers, young := p.countPeers(), p.now() < own.StartGrace; {
-	case peers.outbound > 0 && peers.knownOutbound == 0, young && p.awaitsGuard():
+	case peers.outbound > 0 && peers.knownOutbound == 0, p.guards.Awaits(view):
 		return own.Starting
-	case peers.outbound == 0 && len(p.lostGuards()) > 0:
+	case peers.outbound == 0 && len(p.guards.Lost(view)) > 0 && len(p.guards.Route(view)) == 0:
 		return own.NoGuard
 	case !p.chain.recent.Load():
 		return own.Unsynced

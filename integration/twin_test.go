@@ -7,6 +7,7 @@ import (
 	"flag"
 	"fmt"
 	"math/rand/v2"
+	"net"
 	"slices"
 	"sync/atomic"
 	"testing"
@@ -85,11 +86,32 @@ func (w realTwins) Restart() error {
 // Pass lets each link's inv go out too, since their trickles are not in step.
 func (w realTwins) Pass(d time.Duration) error { return regtest.Sleep(w.ctx, d+2*twinTrickle) }
 
+// sinkAddress is that of a guard on simnet that reads all, and passes nothing on.
+func sinkAddress(t *testing.T) string {
+	listener, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")
+	require.NoError(t, err)
+	t.Cleanup(func() { listener.Close() })
+	go func() {
+		for {
+			conn, err := listener.Accept()
+			if err != nil {
+				return
+			}
+			_, _ = mock.Start(t.Context(), conn, wire.SimNet, mock.Config{Discard: true}) // it ends with its link
+		}
+	}()
+	return listener.Addr().String()
+}
+
 func twinNodes(t *testing.T, btcd string, setting twin.Setting) []regtest.NodeConfig {
 	node := regtest.NodeConfig{}
 	switch setting {
 	case twin.Tor:
 		node = newMockTor(t).source()
+	case twin.Guard:
+		node.Flags = []string{"--etaguard=" + sinkAddress(t)}
+	case twin.Hidden:
+		node.TxRelay, node.Flags = "eta-hidden", []string{"--etaguard=" + sinkAddress(t)}
 	case twin.Flooding, twin.Hold:
 		node.Flags = []string{"--etafallback=" + string(setting)}
 	}

@@ -36,6 +36,7 @@ type Profile string
 // The profiles.
 const (
 	Eta         Profile = "eta"
+	EtaHidden   Profile = "eta-hidden"
 	EtaPaper    Profile = "eta-paper"
 	DandelionPP Profile = "dandelion++"
 	Flood       Profile = "flood"
@@ -64,10 +65,13 @@ type Info struct {
 	FirstHop Way `json:"first_hop,omitempty"`
 }
 
-// Guard is one of the peers to which own transactions go first.
+// Guard is one of the nodes to which own transactions go first.
 type Guard struct {
 	Address   string `json:"address"`
 	Connected bool   `json:"connected"`
+
+	// Hidden is set if it is no peer, and is called only to pay.
+	Hidden bool `json:"hidden"`
 }
 
 // Counters count events since the node started.

@@ -7,6 +7,7 @@ type Way string
 const (
 	WayToken Way = "token" // in a private message
 	WayInv   Way = "inv"   // by the ordinary protocol, to a chosen peer alone
+	WayLink  Way = "link"  // to a guard, on a link of its own
 	WayTor   Way = "tor"   // on a one-shot link through Tor
 	WayFlood Way = "flood" // by an inv to all peers
 	WayNone  Way = "none"  // as a first hop only: none is open, so payments wait

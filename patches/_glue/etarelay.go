@@ -2,6 +2,7 @@ package main
 
 import (
 	"cmp"
+	"time"
 
 	"github.com/btcsuite/btcd/btcutil/v2"
 	"github.com/btcsuite/btcd/mempool"
@@ -14,11 +15,12 @@ import (
 // privateRelayFlags gathers the plugin's flags for btcd's parser.
 type privateRelayFlags struct {
 	btcplugin.Options
-	Tor btcplugin.TorOptions
+	Tor    btcplugin.TorOptions
+	Guards btcplugin.GuardOptions
 }
 
 func (f privateRelayFlags) Validate() error {
-	return cmp.Or(f.Options.Validate(), f.Tor.Validate(f.Options))
+	return cmp.Or(f.Options.Validate(), f.Tor.Validate(f.Options), f.Guards.Validate(f.Options, f.Tor))
 }
 
 var privateRelayOptions = privateRelayFlags{Options: btcplugin.DefaultOptions()}
@@ -38,6 +40,7 @@ func (s *server) initPrivateRelay() (err error) {
 	if privateRelayOptions.Private() {
 		netsync.FetchesWhileSyncing = true
 		s.txMemPool.KeepShadow()
+		s.addrManager.Start() // which loads the book, and does nothing when btcd calls it later
 	}
 	s.privateRelay, err = btcplugin.New(privateRelayOptions.Options, btcplugin.Node{
 		DataDir:        cfg.DataDir,
@@ -61,7 +64,7 @@ func (s *server) initPrivateRelay() (err error) {
 		Proxy:     cfg.Proxy,
 		Tor:       privateRelayOptions.Tor,
 		Net:       s.chainParams.Net,
-		Addresses: s.torTargets,
+		Addresses: s.drawAddresses,
 
 		AdvertisesV2: v2Targets.has,
 
@@ -75,6 +78,10 @@ func (s *server) initPrivateRelay() (err error) {
 			_, headers := s.chain.BestHeader()
 			return int(headers - s.chain.BestSnapshot().Height)
 		},
+		Connect:    connectTo,
+		Guards:     privateRelayOptions.Guards,
+		FixedPeers: len(cfg.ConnectPeers) > 0,
+		TipTime:    func() time.Time { return s.chain.BestSnapshot().MedianTime },
 	})
 	if err == nil {
 		s.services |= s.privateRelay.Services()

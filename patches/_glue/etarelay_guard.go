@@ -40,7 +40,7 @@ func (s *server) dialGuard(address string) error {
 	switch {
 	case banned:
 		return errors.New("it is banned")
-	case permanent || slices.Contains(cfg.AddPeers, address) || slices.Contains(cfg.ConnectPeers, address):
+	case permanent || isNamedPeer(address):
 		return nil
 	case len(cfg.ConnectPeers) > 0:
 		return errors.New("--connect does not name it")
@@ -55,6 +55,23 @@ func (s *server) dialGuard(address string) error {
 		s.outboundPeerConnected(&connmgr.ConnReq{Addr: addr}, conn)
 	}
 	return err
+}
+
+// isNamedPeer reports whether --connect or --addpeer leads to an address, which btcd then dials itself.
+func isNamedPeer(address string) bool {
+	return slices.ContainsFunc(slices.Concat(cfg.ConnectPeers, cfg.AddPeers), func(name string) bool {
+		resolved, err := addrStringToNetAddr(name)
+		return name == address || err == nil && resolved.String() == address
+	})
+}
+
+// connectTo goes through the proxy, if btcd has one.
+func connectTo(address string) (net.Conn, error) {
+	addr, err := addrStringToNetAddr(address)
+	if err != nil {
+		return nil, err
+	}
+	return btcdDial(addr)
 }
 
 // admit makes room for an outbound link. It closes a guard's if btcd has one of its

@@ -106,7 +106,7 @@ func (s *server) fetchFor(sp *serverPeer, txid *chainhash.Hash) (*btcutil.Tx, er
 }
 
 func privateLink(sp *serverPeer) btcplugin.Link {
-	return btcplugin.Link{
+	link := btcplugin.Link{
 		ID:       sp.ID(),
 		Outbound: !sp.Inbound(),
 		Services: sp.Services(),
@@ -124,4 +124,8 @@ func privateLink(sp *serverPeer) btcplugin.Link {
 		Announce:   sp.private.due.add,
 		Answered:   sp.LastPingAnswered,
 	}
+	if !sp.persistent {
+		link.Disconnect = sp.Disconnect
+	}
+	return link
 }

@@ -24,6 +24,7 @@ const (
 	Widen                  // by inv to the outbound peers
 	Tor                    // on one-shot links
 	Flood                  // by inv to all peers
+	Call                   // to a guard, on a link of its own
 )
 
 // Result is how far an attempt has got. It only ever rises.
@@ -36,7 +37,7 @@ const (
 	Lost                         // the node died while it was open
 	Sent                         // it was written to a link
 	Announced                    // an outbound peer has answered a later ping, or it went over Tor
-	Fetched                      // an outbound peer has asked for it, or announced it
+	Fetched                      // an outbound peer has asked for it or announced it, or a guard has read it
 )
 
 // Attempt is one try at getting a payment out.

@@ -17,7 +17,7 @@ const (
 )
 
 // ways gives each way its number. Zero is a note of format 2 that tells of nobody.
-var ways = []etajson.Way{"", etajson.WayToken, etajson.WayInv, etajson.WayTor, etajson.WayFlood}
+var ways = []etajson.Way{"", etajson.WayToken, etajson.WayInv, etajson.WayTor, etajson.WayFlood, etajson.WayLink}
 
 // Times and durations are in milliseconds. A time of zero is none.
 type (
@@ -114,7 +114,7 @@ func (r *Record) readNote(data []byte) bool {
 	}
 	for range h.Attempts {
 		a, ok := take[storedAttempt](&data)
-		if !ok || a.Step < Stem || a.Step > Flood || a.Result < Begun || a.Result > Fetched {
+		if !ok || a.Step < Stem || a.Step > Call || a.Result < Begun || a.Result > Fetched {
 			return false
 		}
 		// Whoever wrote this has stopped without closing it.

@@ -16,7 +16,8 @@ import (
 const maxTick = 2 * time.Second
 
 var ops = map[journal.Step]Op{
-	journal.Stem: Launch, journal.Follow: Follow, journal.Remind: Offer, journal.Widen: Offer, journal.Tor: Dial, journal.Flood: Flood,
+	journal.Stem: Launch, journal.Follow: Follow, journal.Call: Call, journal.Tor: Dial,
+	journal.Remind: Offer, journal.Widen: Offer, journal.Flood: Flood,
 }
 
 // Tick handles the passing of time. The host calls it at least once a second.
@@ -42,6 +43,9 @@ func (m *Machine) Tick() {
 	}
 }
 
+// HasFresh reports whether Start has anything to do.
+func (m *Machine) HasFresh() bool { return len(m.fresh) > 0 }
+
 // Start sends off the payments that wallets have submitted since its last call, and
 // returns them.
 func (m *Machine) Start() []*Payment {
@@ -64,13 +68,13 @@ func (m *Machine) Stop() {
 // runClocks counts only time in which some peer wants the payment. Beyond the wait for an
 // obstacle, a peer must also be known to hear the node.
 func (m *Machine) runClocks(p *Payment, passed time.Duration) {
-	if m.cfg.Promise == journal.Unknown || m.promise(p) == Tor || m.shelved(p) || !m.wanted(p) {
+	if m.cfg.Promise == journal.Unknown || m.promise(p) == Tor || m.shelved(p) || !m.wanted(p) && !m.calls(p) {
 		return
 	}
 	if p.wait != "" && p.wait == m.obstacle(p) || m.world.Heard && m.isStranded(p) {
 		p.Held += passed
 	}
-	isOut := p.Silence > 0 || p.hasLeft() || p.last() != nil && p.lastStep() != journal.Follow
+	isOut := p.Silence > 0 || p.hasLeft() || p.last() != nil && p.lastStep() != journal.Follow && p.lastStep() != journal.Call
 	if isOut && m.world.Heard && !p.HasReturned() {
 		p.Silence += passed
 	}
@@ -85,7 +89,7 @@ func (m *Machine) advance(p *Payment) {
 	if next.step == 0 {
 		return
 	}
-	if p.pooled && !p.busy && !p.again && p.lastStep() == journal.Stem && len(p.recipients) > 0 {
+	if m.timesOut(p, next) {
 		m.TimeOuts++
 	}
 
@@ -100,6 +104,12 @@ func (m *Machine) advance(p *Payment) {
 			m.underWay++
 		}
 		p.pooled, p.busy = true, next.step == journal.Stem
+	case journal.Call:
+		m.withdraw(p)
+		p.busy = true
+		if next.anew {
+			p.receipts = nil
+		}
 	case journal.Tor:
 		p.busy = true
 		m.underWay++
@@ -107,11 +117,19 @@ func (m *Machine) advance(p *Payment) {
 		m.announce(p, a, next.to)
 	}
 	m.emit(Commit, p)
-	action := Action{Op: ops[next.step], Payment: p, Desc: p.Desc(), Repeat: repeat, Hold: m.promise(p) != Deliver}
+	action := Action{Op: ops[next.step], Payment: p, Desc: p.Desc(), Guard: next.guard, Repeat: repeat, Hold: m.promise(p) != Deliver}
 	for _, link := range next.to {
 		action.To = append(action.To, link.ID)
 	}
 	m.out = append(m.out, action)
+}
+
+// timesOut reports whether a plan follows from the silence after a first step.
+func (m *Machine) timesOut(p *Payment, next plan) bool {
+	if next.step == journal.Call {
+		return !next.anew && p.lastStep() == journal.Call && p.lastResult() == journal.Fetched
+	}
+	return p.pooled && !p.busy && !p.again && p.lastStep() == journal.Stem && len(p.recipients) > 0
 }
 
 // open adds an attempt to the history.

@@ -69,7 +69,7 @@ func (m *Machine) Outlived(p *Payment) {
 	}
 	p.Returned, p.Cleared, p.Held, p.Silence = m.now, p.Passed, 0, 0
 	p.Finding, p.stood, p.end = Finding{Verdict: InMempool}, m.now, ending{}
-	p.recipients, p.again, p.excused = nil, false, true
+	p.recipients, p.receipts, p.again, p.excused = nil, nil, false, true
 	m.adopt(p, nil)
 	m.emit(Save, p)
 }

@@ -66,7 +66,29 @@ func (m *Machine) ToldOverTor(p *Payment, proxy string) {
 	}
 }
 
-// Released reports that the engine or Tor's sender is done with the payment.
+// ToldGuard reports that the payment has been written to a link of its own to a guard, in a call
+// of its own or a descendant's.
+func (m *Machine) ToldGuard(p *Payment, guard string) {
+	a := p.lastCall()
+	if a == nil || a.Result > journal.NotReached || !p.busy && !p.HasEnded() {
+		a = m.carrier(p)
+	}
+	a.Result = max(a.Result, journal.Sent)
+	p.Tell(etajson.Telling{Address: guard, Time: m.now.Unix(), How: etajson.WayLink})
+	m.emit(Save, p)
+}
+
+// Received reports that a guard has read the payment. That shows that it got it, not that it kept it.
+func (m *Machine) Received(p *Payment, guard string) {
+	if a := p.lastCall(); a != nil && a.Left() {
+		m.raise(p, a, journal.Fetched)
+	}
+	if !slices.Contains(p.receipts, guard) {
+		p.receipts = append(p.receipts, guard)
+	}
+}
+
+// Released reports that the engine or a one-shot link is done with the payment.
 func (m *Machine) Released(p *Payment) {
 	m.withdraw(p)
 	p.busy = false
@@ -242,7 +264,7 @@ func (m *Machine) passOver(p *Payment) {
 	for i := range p.recipients {
 		p.recipients[i].invited = believed && p.recipients[i].holds
 	}
-	if m.promise(p) == Hold {
+	if m.promise(p) == Hold || m.calls(p) {
 		p.again = true
 	}
 }

@@ -49,6 +49,7 @@ const (
 	Offer                  // announce it, with its ancestors
 	Flood                  // announce it to all peers, although that shows the source
 	Dial                   // send it over Tor, with its ancestors
+	Call                   // send it to a guard, on a link of its own
 	Withdraw               // take it from the engine and the private pool
 	Recall                 // withdraw it, and take back the invs that have not gone out
 	Save                   // write its record
@@ -66,6 +67,9 @@ type Action struct {
 
 	// To are the only links that a Launch, Follow or Offer may use.
 	To []relay.PeerID
+
+	// Guard is the address for a Call.
+	Guard string
 
 	// Repeat is set if peers that have heard of the payment are to hear of it again, and Hold
 	// if no peer that the node has told may make it flood.

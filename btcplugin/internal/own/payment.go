@@ -57,8 +57,11 @@ type Payment struct {
 	// recipients are the links that are still up, and that it has been put on or heard on.
 	recipients []recipient
 
-	// pooled is set while the host's private pool has it, and busy while the engine or Tor's
-	// sender owes the result of its last attempt.
+	// receipts are the guards that have read it, since it was last due to go to them again.
+	receipts []string
+
+	// pooled is set while the host's private pool has it, and busy while the engine or a one-shot
+	// link owes the result of its last attempt.
 	pooled, busy bool
 
 	// again is set if something other than its history asks for an attempt, such as its wallet.
@@ -188,7 +191,7 @@ func (p *Payment) isNewTo(link Link) bool { return !p.isKnownTo(link) }
 func (p *Payment) peersTold() int {
 	var addresses []string
 	for _, t := range p.Told {
-		if t.How == etajson.WayToken || t.How == etajson.WayInv {
+		if t.How != etajson.WayTor && t.How != etajson.WayFlood {
 			addresses = append(addresses, t.Address)
 		}
 	}
@@ -199,6 +202,27 @@ func (p *Payment) peersTold() int {
 	}
 	slices.Sort(addresses)
 	return len(slices.Compact(addresses))
+}
+
+// holders returns the addresses of the guards and peers that have been given it, and may still have it.
+func (p *Payment) holders() []string {
+	addresses := slices.Clone(p.receipts)
+	for _, r := range p.recipients {
+		if r.attempt != nil && !slices.Contains(addresses, r.address) {
+			addresses = append(addresses, r.address)
+		}
+	}
+	return addresses
+}
+
+// lastCall returns its latest call to a guard, or nil.
+func (p *Payment) lastCall() *journal.Attempt {
+	for _, a := range slices.Backward(p.Attempts) {
+		if a.Step == journal.Call && !a.Inherited {
+			return a
+		}
+	}
+	return nil
 }
 
 func (p *Payment) between(least, most time.Duration) time.Duration {

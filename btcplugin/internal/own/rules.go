@@ -32,7 +32,7 @@ const (
 	// rarely. Each gap is up to half longer, at random.
 	maxReminderGap, publicReminderGap = 20 * time.Minute, 3 * time.Hour
 
-	// retryGap follows an attempt that the engine found no way for.
+	// retryGap follows an attempt that has reached nobody.
 	retryGap = 2 * time.Second
 
 	// maxUntaken stays below the 5,000 announcements that Bitcoin Core keeps for a peer.
@@ -47,6 +47,10 @@ type plan struct {
 	step journal.Step
 	to   []Link
 	wait Wait
+
+	// guard is the recipient of a call, and anew is set if the calls begin again with it.
+	guard string
+	anew  bool
 }
 
 // next returns what is to be done about a payment now.
@@ -66,7 +70,7 @@ func (m *Machine) next(p *Payment) plan {
 	switch {
 	case due.step == 0:
 		return due
-	case !m.wanted(p):
+	case !m.wanted(p) && due.step != journal.Call:
 		return plan{wait: NoPeer}
 	case m.obstacle(p) != "":
 		return plan{wait: m.obstacle(p)}
@@ -86,7 +90,12 @@ func (m *Machine) due(p *Payment, promise journal.Promise) plan {
 			return plan{step: journal.Widen, to: to}
 		}
 	}
-	if p.busy || p.lastResult() == journal.NotReached && m.age(p) < retryGap {
+	switch {
+	case p.busy:
+		return plan{}
+	case m.calls(p):
+		return m.nextCall(p)
+	case p.lastResult() == journal.NotReached && p.lastStep() != journal.Call && m.age(p) < retryGap:
 		return plan{}
 	}
 
@@ -104,6 +113,25 @@ func (m *Machine) due(p *Payment, promise journal.Promise) plan {
 		return m.reminder(p, promise)
 	}
 	return plan{}
+}
+
+// nextCall takes the guards in order. One that has not answered is tried again, until the
+// host gives it up.
+func (m *Machine) nextCall(p *Payment) plan {
+	unanswered := p.lastStep() == journal.Call && p.lastResult() < journal.Fetched
+	if unanswered && m.age(p) < retryGap {
+		return plan{}
+	}
+	if p.again || p.IsOut() && m.age(p) >= m.reminderGap(p) {
+		return plan{step: journal.Call, guard: m.world.Guards[0], anew: true}
+	}
+	holders := p.holders()
+	silent := !p.HasReturned() && len(holders) < ladder.Steps && p.Silence >= time.Duration(len(holders))*m.stepTime()
+	next := slices.IndexFunc(m.world.Guards, func(guard string) bool { return !slices.Contains(holders, guard) })
+	if next < 0 || !silent && !unanswered {
+		return plan{}
+	}
+	return plan{step: journal.Call, guard: m.world.Guards[next]}
 }
 
 // stemAgain tells nobody new if a peer that knows of the payment will do.

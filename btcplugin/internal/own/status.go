@@ -72,8 +72,8 @@ func (m *Machine) isRefusedHere(p *Payment) bool {
 // Delay returns what keeps a payment from the network beyond an ordinary first step, or "".
 func (m *Machine) Delay(p *Payment) Wait {
 	// What holds back a further attempt is no news while the last is under way.
-	heldBack := p.wait != "" && (!p.hasLeft() || !p.pooled && m.cfg.Promise != Tor)
-	underWay := p.pooled || m.cfg.Promise == Tor && p.rounds() < Rounds
+	heldBack := p.wait != "" && (!p.hasLeft() || !p.pooled && !m.isCalling(p) && m.cfg.Promise != Tor)
+	underWay := p.pooled || m.isCalling(p) || m.cfg.Promise == Tor && p.rounds() < Rounds
 	switch {
 	case m.isAnotherChains(p) && p.IsRefused():
 		return ""

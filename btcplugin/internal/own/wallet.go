@@ -77,16 +77,22 @@ func (m *Machine) Resume(r journal.Record) {
 // that last must make no difference, since any peer can put it there.
 func (m *Machine) Resend(p *Payment, limited bool) {
 	p.resumed, p.Limited, p.Promise = false, p.Limited || limited, m.cfg.Promise
-	if m.cfg.Promise == Tor || p.Verdict != InMempool && !p.pooled {
+	if m.cfg.Promise == Tor || p.Verdict != InMempool && !p.pooled && !m.isCalling(p) {
 		p.again = true
 	}
 	m.emit(Commit, p)
 	m.fresh = append(m.fresh, p)
 }
 
+// isCalling reports whether a call to a guard is open, or so recent that the payment may yet return.
+func (m *Machine) isCalling(p *Payment) bool {
+	return p.lastStep() == journal.Call && (p.busy || len(p.receipts) > 0 && m.age(p) < m.stepTime())
+}
+
 // Rewitness gives a pending payment another witness, which btcd has accepted.
 func (m *Machine) Rewitness(p *Payment, tx *btcutil.Tx) {
 	m.withdraw(p)
+	p.receipts = nil
 	m.bytes -= p.size
 	p.setTx(tx)
 	m.bytes += p.size

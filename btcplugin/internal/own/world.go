@@ -39,6 +39,9 @@ type World struct {
 	// Links are in the order of their IDs.
 	Links []Link
 
+	// Guards are those to call on links of their own, in order. Without any, payments leave on Links.
+	Guards []string
+
 	// Heard is set if some peer has lately answered a ping, and Fetches if the node fetches
 	// the transactions that its peers announce.
 	Heard, Fetches bool
@@ -112,7 +115,14 @@ func (m *Machine) canStem(p *Payment, to []Link) bool {
 	})
 }
 
-func (m *Machine) usable(p *Payment) bool { return m.canStem(p, m.chosen(p, anyLink)) }
+// calls reports whether a payment goes to guards on links of their own. Most guards are ordinary
+// nodes, so that needs the operator's leave, or else some capable outbound peer.
+func (m *Machine) calls(p *Payment) bool {
+	isCapable := func(link Link) bool { return link.Outbound && link.PrivateFloor != Never }
+	return len(m.world.Guards) > 0 && (m.cfg.Handover && m.promise(p) == Deliver || slices.ContainsFunc(m.world.Links, isCapable))
+}
+
+func (m *Machine) usable(p *Payment) bool { return m.calls(p) || m.canStem(p, m.chosen(p, anyLink)) }
 
 func (m *Machine) hasRoom(p *Payment) bool {
 	return m.world.Room > 0 && m.world.RoomBytes >= min(p.size, etawire.MaxTxSize) && m.underWay < maxUntaken

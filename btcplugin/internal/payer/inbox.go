@@ -28,6 +28,8 @@ const (
 	Picked Kind = iota + 1
 	Told
 	ToldOverTor
+	ToldGuard
+	Received
 	Released
 	Dropped
 	Fetched
@@ -40,7 +42,7 @@ type Event struct {
 	Txid chainhash.Hash
 	Link relay.PeerID
 
-	// Address is the peer's, for Picked and Told.
+	// Address is the peer's, for Picked, Told, ToldGuard and Received.
 	Address string
 	How     etajson.Way
 }
@@ -143,7 +145,7 @@ func (y *Payer) drain() {
 func (y *Payer) apply(e Event) {
 	m := y.machine
 	p := m.Get(e.Txid)
-	if p == nil && (e.Kind == Told || e.Kind == ToldOverTor) {
+	if p == nil && (e.Kind == Told || e.Kind == ToldOverTor || e.Kind == ToldGuard) {
 		p = m.Former(e.Txid) // it may have gone out just as it ended
 	}
 	if p == nil {
@@ -156,6 +158,10 @@ func (y *Payer) apply(e Event) {
 		m.Told(p, e.Link, e.Address, e.How)
 	case ToldOverTor:
 		m.ToldOverTor(p, y.cfg.TorProxy)
+	case ToldGuard:
+		m.ToldGuard(p, e.Address)
+	case Received:
+		m.Received(p, e.Address)
 	case Released:
 		m.Released(p)
 	case Dropped:

@@ -52,6 +52,10 @@ type Config struct {
 	Tor      Sender
 	TorProxy string
 
+	// Courier calls guards, and Wake asks the host for a step, without blocking.
+	Courier Courier
+	Wake    func()
+
 	Log btclog.Logger
 }
 
@@ -109,6 +113,7 @@ func (y *Payer) Close() {
 	if y.cfg.Tor != nil {
 		y.cfg.Tor.Close()
 	}
+	y.cfg.Courier.Close()
 	y.mu.Lock()
 	if !y.store.closed {
 		y.drain()

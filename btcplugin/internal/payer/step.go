@@ -15,7 +15,7 @@ import (
 const maxAncestors = 24
 
 // Order asks the host to send a payment, or to stop. Its op is one of Launch, Follow, Offer,
-// Flood, Withdraw and Recall.
+// Flood, Withdraw and Recall. A Call is only for the host to know.
 type Order struct {
 	Op own.Op
 	*mempool.TxDesc
@@ -75,6 +75,9 @@ func (y *Payer) step(world own.World, tick bool) (orders []Order, committed *cha
 		case p.HasEnded():
 		case a.Op == own.Dial:
 			y.dial(p)
+		case a.Op == own.Call:
+			y.call(p, a.Guard)
+			orders = append(orders, order)
 		default:
 			order.Ancestors = y.ancestors(p)
 			if a.Op == own.Flood {
@@ -85,6 +88,13 @@ func (y *Payer) step(world own.World, tick bool) (orders []Order, committed *cha
 	}
 	y.outgoing = nil
 	return orders, committed
+}
+
+// HasFresh reports whether a wallet has submitted a payment since the last step.
+func (y *Payer) HasFresh() bool {
+	y.mu.Lock()
+	defer y.mu.Unlock()
+	return y.machine.HasFresh()
 }
 
 // AfterWrites runs a job once the journal has all earlier changes, and before any later one.

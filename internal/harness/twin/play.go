@@ -106,7 +106,7 @@ func Play(stage Stage, s Script) error {
 	if err != nil {
 		return err
 	}
-	g := &game{Stage: stage, Cast: cast, capable: s.Setting != Alone && s.Setting != Tor}
+	g := &game{Stage: stage, Cast: cast, capable: s.Setting != Alone && s.Setting != Tor && s.Setting != Guard}
 	if err := g.connect(); err != nil {
 		return err
 	}

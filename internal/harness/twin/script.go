@@ -65,17 +65,20 @@ var Steps = []Step{
 // Setting is how both nodes are run.
 type Setting string
 
-// The settings. The last three have outbound peers that run etarelay.
+// The settings. The last four have outbound peers that run etarelay. Under Guard and Hidden,
+// which is --txrelay=eta-hidden, payments go to a named guard on links of their own.
 const (
 	Alone    Setting = "alone"
 	Tor      Setting = "tor"
+	Guard    Setting = "guard"
+	Hidden   Setting = "hidden"
 	Handover Setting = "handover"
 	Flooding Setting = "flood"
 	Hold     Setting = "hold"
 )
 
 // Settings lists them all.
-var Settings = []Setting{Alone, Tor, Handover, Flooding, Hold}
+var Settings = []Setting{Alone, Tor, Guard, Hidden, Handover, Flooding, Hold}
 
 // Script is a setting and the steps that follow the payment.
 type Script struct {

@@ -134,7 +134,7 @@ func (s *Sim) updateGuards(v graph.Node, elapsed time.Duration) {
 			s.outbound = append(s.outbound, s.world.Identity(a.To))
 		}
 	}
-	g.list = g.list.Update(s.date, elapsed, s.outbound, g.rng)
+	g.list = g.list.Expire(s.date).Update(s.date, elapsed, s.outbound, g.rng)
 }
 
 // FirstGuards returns the first two of a node's guards that are up, or as many as

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"os"
 	"path/filepath"
 
@@ -12,9 +13,13 @@ import (
 
 const damagedExt = ".damaged"
 
+// ErrLeftAlone says that a file may be sound, so that nothing must be saved over it.
+var ErrLeftAlone = errors.New("is left alone, so guards last only until the node stops")
+
 // Load reads the state at path. The state is usable whatever the problem: where
 // the file gives none, it has a fresh secret and no guards. A missing file is no
-// problem. A damaged one is set aside, and one of a newer format is left alone.
+// problem. A damaged one is set aside. One that is of a newer format or cannot be read
+// is left alone, and the problem is then an [ErrLeftAlone].
 func Load(path string) (state State, problem error) {
 	state, err := read(path)
 	switch {
@@ -22,8 +27,8 @@ func Load(path string) (state State, problem error) {
 		return state, nil
 	case errors.Is(err, os.ErrNotExist):
 		return freshState(), nil
-	case errors.Is(err, errNewer):
-		return freshState(), fmt.Errorf("the guard file %s is left alone, so guards last only until the node stops: %w", path, err)
+	case errors.Is(err, errNewer), errors.As(err, new(*fs.PathError)):
+		return freshState(), fmt.Errorf("the guard file %s %w: %w", path, ErrLeftAlone, err)
 	}
 	if stuck := os.Rename(path, path+damagedExt); stuck != nil {
 		return freshState(), fmt.Errorf("the guard file %s is damaged (%w) and cannot be set aside: %w", path, err, stuck)

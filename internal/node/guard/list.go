@@ -55,28 +55,43 @@ func (l List[K]) Rank(peer K) uint8 {
 	return uint8(slices.IndexFunc(l, func(g Guard[K]) bool { return g.Peer == peer }) + 1)
 }
 
-// Update returns the list as it stands at now, when the node has run for elapsed
-// since the last call and has these outbound peers. New guards are drawn from
-// them at random and join at the end.
-func (l List[K]) Update(now time.Time, elapsed time.Duration, outbound []K, rng *rand.Rand) List[K] {
-	if len(outbound) == 0 {
-		// The node itself is cut off, which says nothing of its guards.
-		return l
-	}
-	next, up := make(List[K], 0, Max), 0
+// Expire returns the list without the guards whose terms are over. A node should be sure of
+// the time: a clock that is fast for a moment would otherwise end them all.
+func (l List[K]) Expire(now time.Time) List[K] {
+	return slices.DeleteFunc(slices.Clone(l), func(g Guard[K]) bool { return !now.Before(g.Expires) })
+}
+
+// Age returns the list after the node has been online for some time more.
+func (l List[K]) Age(elapsed time.Duration, isUp func(K) bool) List[K] {
+	next := make(List[K], 0, Max)
 	for _, g := range l {
-		present := slices.Contains(outbound, g.Peer)
-		if g.Absence += elapsed; present {
+		g.Absence += elapsed
+		if isUp(g.Peer) {
 			g.Absence = 0
 		}
-		if now.Before(g.Expires) && g.Absence < MaxAbsence {
-			if next = append(next, g); present {
-				up++
-			}
+		if g.Absence < MaxAbsence {
+			next = append(next, g)
 		}
 	}
-	for ; up < Wanted && len(next) < Max; up++ {
-		free := slices.DeleteFunc(slices.Clone(outbound), func(peer K) bool { return next.Rank(peer) > 0 })
+	return next
+}
+
+// Lacks returns how many new guards the list would take.
+func (l List[K]) Lacks(isUp func(K) bool) int {
+	up := 0
+	for _, g := range l {
+		if isUp(g.Peer) {
+			up++
+		}
+	}
+	return max(min(Wanted-up, Max-len(l)), 0)
+}
+
+// Fill returns the list with the guards that it lacks, drawn at random. They join at the end.
+func (l List[K]) Fill(now time.Time, isUp func(K) bool, candidates []K, rng *rand.Rand) List[K] {
+	next := slices.Clip(l)
+	for range l.Lacks(isUp) {
+		free := slices.DeleteFunc(slices.Clone(candidates), func(peer K) bool { return next.Rank(peer) > 0 })
 		if len(free) == 0 {
 			break
 		}
@@ -84,3 +99,17 @@ func (l List[K]) Update(now time.Time, elapsed time.Duration, outbound []K, rng 
 	}
 	return next
 }
+
+// Update ages and fills the list of a node whose guards are among its outbound peers.
+func (l List[K]) Update(now time.Time, elapsed time.Duration, outbound []K, rng *rand.Rand) List[K] {
+	if len(outbound) == 0 {
+		// The node itself is cut off, which says nothing of its guards.
+		return l
+	}
+	isUp := func(peer K) bool { return slices.Contains(outbound, peer) }
+	return l.Age(elapsed, isUp).Fill(now, isUp, outbound, rng)
+}
+
+// HasCrowd reports whether most of a node's outbound peers run etarelay. It then passes on
+// enough of others' transactions to hide its own among them, on a link that lasts.
+func HasCrowd(capable, outbound int) bool { return 2*capable > outbound }

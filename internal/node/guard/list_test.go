@@ -87,7 +87,7 @@ func TestGuardsLeaveOnlyWithCauseAndNeverChangeOrder(t *testing.T) {
 					stay = append(stay, g.Peer)
 				}
 			}
-			l = l.Update(now, elapsed, outbound, rng)
+			l = l.Expire(now).Update(now, elapsed, outbound, rng)
 			peers := peersOf(l)
 			require.LessOrEqual(t, len(l), Max)
 			require.True(t, slices.Equal(stay, peers[:len(stay)]))

@@ -2,7 +2,10 @@
 // that each carry one transaction and then close, as Bitcoin Core's
 // -privatebroadcast does.
 //
-// It shares nothing with the node, because whatever is shared can be probed from
+// A [Courier] makes the same kind of link without Tor, to a guard, which is sent the
+// transactions unasked.
+//
+// A [Sender] shares nothing with the node, because whatever is shared can be probed from
 // the node's public side. btcd's dialer may bypass the proxy, and its peer sends
 // the real time and keeps nonces in a cache that a public link can test. So the
 // package has its own dialer, speaks through wire alone, and tells the address

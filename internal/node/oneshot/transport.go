@@ -107,7 +107,9 @@ func (t v1) receive() (message, error) {
 }
 
 // shortCommands are those of BIP324's one-byte commands that a link acts on.
-var shortCommands = map[byte]string{11: wire.CmdGetData, 19: wire.CmdPong, 20: cmdSendCompact, 37: cmdFeature}
+var shortCommands = map[byte]string{
+	5: wire.CmdFeeFilter, 11: wire.CmdGetData, 17: wire.CmdNotFound, 19: wire.CmdPong, 20: cmdSendCompact, 37: cmdFeature,
+}
 
 type v2 struct {
 	*socket

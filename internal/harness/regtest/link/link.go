@@ -58,7 +58,8 @@ type Config struct {
 	Recorder *Recorder
 }
 
-// Link carries one connection at a time from its own address to the target.
+// Link carries one lasting connection at a time from its own address to the target, and
+// beside that any one-shot links.
 type Link struct {
 	cfg      Config
 	listener net.Listener
@@ -81,21 +82,46 @@ func Open(cfg Config) (*Link, error) {
 	ctx, cancel := context.WithCancel(context.Background())
 	l := &Link{cfg: cfg, listener: listener, cancel: cancel}
 	go func() {
-		// btcd dials a second time if its BIP324 handshake meets a v1 peer.
 		for {
 			conn, err := listener.Accept()
 			if err != nil {
 				return
 			}
-			l.carrying.Lock()
-			l.carry(ctx, conn)
-			if ctx.Err() == nil {
-				l.hangUps.Add(1)
-			}
-			l.carrying.Unlock()
+			go l.admit(ctx, conn)
 		}
 	}()
 	return l, nil
+}
+
+// oneShotAgent is the user agent of a link that a node opens only to pay.
+const oneShotAgent = "/pynode:"
+
+// peeked is a connection whose first bytes have been looked at.
+type peeked struct {
+	net.Conn
+	in *bufio.Reader
+}
+
+func (p peeked) Read(b []byte) (int, error) { return p.in.Read(b) }
+
+func (l *Link) admit(ctx context.Context, conn net.Conn) {
+	defer context.AfterFunc(ctx, func() { conn.Close() })()
+	dialer := peeked{conn, bufio.NewReader(conn)}
+	if l.Up() {
+		_, _ = dialer.in.Peek(1) // the version comes in one write
+		if first, _ := dialer.in.Peek(dialer.in.Buffered()); bytes.Contains(first, []byte(oneShotAgent)) {
+			l.carry(ctx, dialer, true)
+			return
+		}
+	}
+
+	// btcd dials a second time if its BIP324 handshake meets a v1 peer.
+	l.carrying.Lock()
+	defer l.carrying.Unlock()
+	l.carry(ctx, dialer, false)
+	if ctx.Err() == nil {
+		l.hangUps.Add(1)
+	}
 }
 
 // Addr is the address to dial, and so the dialer's name for its peer.
@@ -155,7 +181,7 @@ func DialFrom(ctx context.Context, host, addr string) (net.Conn, error) {
 	return (&net.Dialer{LocalAddr: &net.TCPAddr{IP: net.ParseIP(host)}}).DialContext(ctx, "tcp", addr)
 }
 
-func (l *Link) carry(ctx context.Context, dialer net.Conn) {
+func (l *Link) carry(ctx context.Context, dialer net.Conn, oneShot bool) {
 	defer dialer.Close()
 	addr := l.cfg.Target()
 	if addr == "" {
@@ -165,13 +191,14 @@ func (l *Link) carry(ctx context.Context, dialer net.Conn) {
 	if err != nil {
 		return
 	}
-	source := target.LocalAddr().String()
-	l.source.Store(&source)
-	defer l.source.Store(nil)
-
 	ctx, hangUp := context.WithCancel(ctx)
 	defer hangUp()
-	l.hangUp.Store(&hangUp)
+	if !oneShot {
+		source := target.LocalAddr().String()
+		l.source.Store(&source)
+		defer l.source.Store(nil)
+		l.hangUp.Store(&hangUp)
+	}
 	var wg sync.WaitGroup
 	pump := func(from, to net.Conn, direction Event) {
 		queue := make(chan parcel, inFlight)

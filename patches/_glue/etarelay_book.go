@@ -10,32 +10,23 @@ import (
 	"github.com/btcsuite/btcd/wire/v2"
 )
 
-// torDraws is how often one round draws from the address book.
-const torDraws = 64
+// maxDraws is how many addresses one round over Tor, or one search for guards, chooses among.
+const maxDraws = 64
 
-// torTargets returns candidates for one round of one-shot links. It marks no
-// address as tried or good, since peers could read that back with getaddr.
-//
-// It draws as btcd does for its own links, half from the addresses that have
-// worked, which gossip cannot stuff. AddressCache has no such preference, and
-// gives nothing from a book of under five.
-func (s *server) torTargets() []string {
+// drawAddresses returns candidates for one-shot links. It marks no address as tried or
+// good, since peers could read that back with getaddr.
+func (s *server) drawAddresses() []string {
 	// One address for each network group, so that one operator's range counts once.
 	witness, unknown := map[string]string{}, map[string]string{}
-	for range torDraws {
-		known := s.addrManager.GetAddress()
-		if known == nil {
-			break
-		}
-		address := known.NetAddress()
+	for _, address := range s.sampleBook() {
 		if !s.suitsOneShot(address) {
 			continue
 		}
-		v2Targets.note(addrmgr.NetAddressKey(address), known.Services().HasFlag(wire.SFNodeP2PV2))
-		switch services := known.Services(); {
-		case services.HasFlag(wire.SFNodeWitness):
+		v2Targets.note(addrmgr.NetAddressKey(address), address.HasService(wire.SFNodeP2PV2))
+		switch {
+		case address.HasService(wire.SFNodeWitness):
 			witness[addrmgr.GroupKey(address)] = addrmgr.NetAddressKey(address)
-		case services == 0:
+		case address.Services == 0:
 			// DNS seeds tell no services, and a new node knows nothing else.
 			unknown[addrmgr.GroupKey(address)] = addrmgr.NetAddressKey(address)
 		}
@@ -44,6 +35,20 @@ func (s *server) torTargets() []string {
 		return slices.Collect(maps.Values(unknown))
 	}
 	return slices.Collect(maps.Values(witness))
+}
+
+// sampleBook draws evenly from the whole address book. GetAddress draws half from the tried
+// addresses, which in btcd are the node's own outbound peers, past and present.
+func (s *server) sampleBook() (sample []*wire.NetAddressV2) {
+	for tries := 0; tries < maxDraws && len(sample) < maxDraws; tries++ {
+		share := s.addrManager.AddressCache()
+		if len(share) > 0 {
+			sample = append(sample, share...)
+		} else if known := s.addrManager.GetAddress(); known != nil {
+			sample = append(sample, known.NetAddress()) // a book of under five has no share
+		}
+	}
+	return sample[:min(len(sample), maxDraws)]
 }
 
 // transports remembers which of the latest candidates advertise BIP324, because the
@@ -57,7 +62,7 @@ var v2Targets = transports{new: map[string]bool{}}
 
 func (t *transports) note(address string, v2 bool) {
 	// Each generation has room for the draws of all rounds that can be queued.
-	const generation = 512 * torDraws
+	const generation = 512 * maxDraws
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if len(t.new) == generation {

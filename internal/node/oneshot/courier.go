@@ -1,0 +1,241 @@
+package oneshot
+
+import (
+	"context"
+	"net"
+	"sync"
+	"time"
+
+	"github.com/btcsuite/btcd/wire/v2"
+
+	"github.com/etarelay/etarelay/btcplugin/etawire"
+)
+
+// CourierConfig is all that a [Courier] knows of the node.
+type CourierConfig struct {
+	Net     wire.BitcoinNet
+	Trickle time.Duration
+
+	// Dial connects to a HOST:PORT as the node would to a peer. It may block.
+	Dial func(address string) (net.Conn, error)
+
+	// Wait is how long a guard has to accept a link and shake hands.
+	Wait time.Duration
+
+	// Reached is told how each link to a guard has fared, before its parcels are done.
+	Reached func(guard string, err error)
+}
+
+// Parcel is one transaction for one guard.
+type Parcel struct {
+	Guard string
+	Tx    *wire.MsgTx
+
+	// FeeRate is Tx's, for 1000 virtual bytes.
+	FeeRate int64
+
+	// Public and Private are its unconfirmed ancestors, parents first: those that the node has
+	// from the network, and the others. None may be changed.
+	Public, Private []*wire.MsgTx
+
+	// Admit is called for each of these transactions that is about to go out. It calls write and
+	// returns its error, or it returns [ErrRecalled].
+	Admit func(tx *wire.MsgTx, write func() error) error
+
+	// Done is called once. read is set if the guard has answered a ping that followed.
+	Done func(read bool)
+}
+
+// Courier takes parcels to guards. It has at most one link to each, which all parcels share
+// that come while it is open. It is safe for concurrent use.
+type Courier struct {
+	cfg   CourierConfig
+	large chan struct{}
+
+	ctx     context.Context
+	stop    context.CancelFunc
+	running sync.WaitGroup
+
+	mu     sync.Mutex
+	queues map[string]*queue
+}
+
+// queue has the parcels that wait for one link.
+type queue struct {
+	parcels []Parcel
+	filled  chan struct{}
+}
+
+// NewCourier returns a courier with no link. It must be closed.
+func NewCourier(cfg CourierConfig) *Courier {
+	c := &Courier{cfg: cfg, large: make(chan struct{}, maxLarge), queues: map[string]*queue{}}
+	c.ctx, c.stop = context.WithCancel(context.Background())
+	return c
+}
+
+// Send never blocks.
+func (c *Courier) Send(p Parcel) {
+	if !c.enqueue(p) {
+		p.Done(false)
+	}
+}
+
+func (c *Courier) enqueue(p Parcel) bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.ctx.Err() != nil {
+		return false
+	}
+	q := c.queues[p.Guard]
+	if q == nil {
+		q = &queue{filled: make(chan struct{}, 1)}
+		c.queues[p.Guard] = q
+		c.running.Go(func() { c.serve(p.Guard, q) })
+	}
+	q.parcels = append(q.parcels, p)
+	select {
+	case q.filled <- struct{}{}:
+	default:
+	}
+	return true
+}
+
+// take empties a queue. If it was empty, and last is set, later parcels get another link.
+func (c *Courier) take(guard string, q *queue, last bool) []Parcel {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	parcels := q.parcels
+	q.parcels = nil
+	if last && len(parcels) == 0 {
+		delete(c.queues, guard)
+	}
+	return parcels
+}
+
+// serve runs one link after another for as long as parcels come.
+func (c *Courier) serve(guard string, q *queue) {
+	var link *guardLink
+	hangUp := func() {
+		if link != nil {
+			link.close()
+			link = nil
+		}
+	}
+	defer hangUp()
+	for {
+		parcels := c.take(guard, q, link == nil)
+		if len(parcels) == 0 && link == nil {
+			return
+		}
+		if len(parcels) == 0 {
+			if link.linger(q.filled) != nil {
+				hangUp()
+			}
+			continue
+		}
+
+		var err error
+		if link == nil {
+			link, err = c.open(guard)
+		}
+		if err == nil {
+			err = link.deliver(parcels)
+		}
+		if c.ctx.Err() == nil {
+			c.cfg.Reached(guard, err)
+		}
+		for _, p := range parcels {
+			p.Done(err == nil)
+		}
+		if err != nil {
+			hangUp()
+		}
+	}
+}
+
+// Probe reports why a node would not do as a guard now. It sends no transaction.
+func (c *Courier) Probe(address string) error {
+	link, err := c.open(address)
+	if err != nil {
+		return err
+	}
+	defer link.close()
+	return link.flush()
+}
+
+// open shakes hands with a guard. If that says that it speaks BIP324, it is called again so.
+func (c *Courier) open(guard string) (*guardLink, error) {
+	link, err := c.openWith(guard, false)
+	if err != nil || !link.theirs.HasService(wire.SFNodeP2PV2) {
+		return link, err
+	}
+	encrypted, err := c.openWith(guard, true)
+	if err != nil {
+		return link, nil
+	}
+	link.close()
+	return encrypted, nil
+}
+
+func (c *Courier) openWith(guard string, v2 bool) (*guardLink, error) {
+	deadline := time.Now().Add(c.cfg.Wait)
+	conn, err := c.dial(guard)
+	if err != nil {
+		return nil, err
+	}
+	sock := &socket{Conn: conn, large: c.large}
+	var t transport = v1{sock, c.cfg.Net}
+	err = plain(conn.SetDeadline(deadline))
+	if err == nil && v2 {
+		t, err = startV2(sock, c.cfg.Net)
+	}
+	if err != nil {
+		conn.Close()
+		return nil, err
+	}
+	link := newGuardLink(conn, &exchange{stream: listen(t), services: wire.SFNodeWitness | etawire.Service}, c.cfg.Trickle)
+	if err := link.greet(); err != nil {
+		link.close()
+		return nil, err
+	}
+	return link, nil
+}
+
+// dial returns a connection that ends with the courier. A dial that takes too long is left
+// to end by itself.
+func (c *Courier) dial(address string) (net.Conn, error) {
+	ctx, cancel := context.WithTimeoutCause(c.ctx, c.cfg.Wait, errSilent)
+	defer cancel()
+	if ctx.Err() != nil {
+		return nil, ctx.Err()
+	}
+	conns, failure := make(chan net.Conn), make(chan error, 1)
+	go func() {
+		conn, err := c.cfg.Dial(address)
+		if err != nil {
+			failure <- err
+			return
+		}
+		select {
+		case conns <- conn:
+		case <-ctx.Done():
+			conn.Close()
+		}
+	}()
+	select {
+	case conn := <-conns:
+		return tiedConn{conn, context.AfterFunc(c.ctx, func() { conn.Close() })}, nil
+	case err := <-failure:
+		return nil, err
+	case <-ctx.Done():
+		return nil, context.Cause(ctx)
+	}
+}
+
+// Close cuts every link, and waits until all parcels are done.
+func (c *Courier) Close() {
+	c.mu.Lock()
+	c.stop()
+	c.mu.Unlock()
+	c.running.Wait()
+}
