@@ -7,6 +7,7 @@ import (
 	"sync"
 	"testing/synctest"
 
+	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/etarelay/etarelay/btcplugin/etawire"
@@ -15,8 +16,9 @@ import (
 
 var errNobodyThere = errors.New("connection refused")
 
-// answer returns a one-shot link to a party, which tells hear of each message that names a transaction.
-func (p party) answer(hear func(wire.Message)) (net.Conn, error) {
+// answer returns a one-shot link to a party, which tells hear of each message that names a
+// transaction, and serves those that has returns.
+func (p party) answer(hear func(wire.Message), has func(chainhash.Hash) *wire.MsgTx) (net.Conn, error) {
 	if p.Conduct == dead {
 		return nil, errNobodyThere
 	}
@@ -35,7 +37,11 @@ func (p party) answer(hear func(wire.Message)) (net.Conn, error) {
 			if err != nil {
 				return
 			}
-			if _, txids := link.Parse(msg); len(txids) > 0 {
+			if request, ok := msg.(*wire.MsgGetData); ok {
+				for _, item := range request.InvList {
+					replies <- p.serve(item, has(item.Hash))
+				}
+			} else if _, txids := link.Parse(msg); len(txids) > 0 {
 				hear(msg)
 				if p.Conduct == hangsUp {
 					return
@@ -47,6 +53,13 @@ func (p party) answer(hear func(wire.Message)) (net.Conn, error) {
 		}
 	}()
 	return near, nil
+}
+
+func (p party) serve(item *wire.InvVect, tx *wire.MsgTx) wire.Message {
+	if tx == nil || p.Conduct != keeps && p.Conduct != hoards {
+		return &wire.MsgNotFound{InvList: []*wire.InvVect{item}}
+	}
+	return tx
 }
 
 func (p party) replies(msg wire.Message) []wire.Message {
@@ -75,11 +88,19 @@ type farNodes struct {
 	parties map[string]party
 	links   map[string]int
 	heard   map[string][]wire.Message
+	find    func(chainhash.Hash) *wire.MsgTx
+}
+
+// find returns a transaction that the rig has made, or nil.
+func (r *rig) find(txid chainhash.Hash) *wire.MsgTx {
+	made, _ := r.made.Load(txid)
+	tx, _ := made.(*wire.MsgTx)
+	return tx
 }
 
 // newFarNodes takes effect at the rig's next start.
 func (r *rig) newFarNodes(addresses ...string) *farNodes {
-	f := &farNodes{parties: map[string]party{}, links: map[string]int{}, heard: map[string][]wire.Message{}}
+	f := &farNodes{parties: map[string]party{}, links: map[string]int{}, heard: map[string][]wire.Message{}, find: r.find}
 	f.set(party{Conduct: keeps}, addresses...)
 	r.connect = f.connect
 	return f
@@ -105,7 +126,7 @@ func (f *farNodes) connect(address string) (net.Conn, error) {
 		f.mu.Lock()
 		defer f.mu.Unlock()
 		f.heard[address] = append(f.heard[address], msg)
-	})
+	}, f.find)
 }
 
 func (f *farNodes) linksTo(address string) int {

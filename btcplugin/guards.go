@@ -25,16 +25,16 @@ const (
 	searchWidth = 16
 )
 
-func (p *Plugin) guardPolicy() guards.Policy {
+func (p *Plugin) guardPolicy() guard.Policy {
 	switch {
 	case p.node.Connect == nil || p.node.Tor.Proxy != "":
-		return guards.Never
+		return guard.Never
 	case p.opts.Profile == etajson.Eta:
-		return guards.WithoutCrowd
+		return guard.WithoutCrowd
 	case p.opts.Profile == etajson.EtaHidden:
-		return guards.Always
+		return guard.Always
 	}
-	return guards.Never
+	return guard.Never
 }
 
 func (p *Plugin) openGuards(dir string) (problem error) {
@@ -60,6 +60,7 @@ func (p *Plugin) newCourier() *oneshot.Courier {
 	}
 	return oneshot.NewCourier(oneshot.CourierConfig{
 		Net: p.node.Net, Trickle: p.node.Trickle, Dial: p.node.Connect, Wait: wait, Reached: p.reached,
+		Tokens: p.guardPolicy().SendsTokens(), Patience: ladder.Wait(p.node.Trickle),
 	})
 }
 

@@ -118,20 +118,25 @@ func TestOwnOutageLosesNoGuard(t *testing.T) {
 	})
 }
 
-func TestSilenceLeadsToThreeGuardsAndOnlyABlockToPeers(t *testing.T) {
-	withNamed(t, Options{}, (*rig).stock, func(t *testing.T, r *rig, far *farNodes, peers []*remote) {
-		tx := r.payment()
-		r.send(tx)
-		for step := range named {
-			require.Equal(t, named[:step+1], far.given(tx))
-			pass(ladder.Wait(trickle) + 2*time.Second)
-		}
-		pass(time.Hour)
-		require.Zero(t, copiesAt(peers, tx))
-		r.requireState(tx, etajson.Private, own.Unseen)
-		r.passOver(1)
-		require.Equal(t, len(peers), copiesAt(peers, tx))
-	})
+func TestOnlyAGuardThatHasNotKeptAPaymentLeadsToTheNext(t *testing.T) {
+	for keeper := range named {
+		withNamed(t, Options{}, (*rig).stock, func(t *testing.T, r *rig, far *farNodes, peers []*remote) {
+			far.set(party{Conduct: refuses}, named[:keeper]...)
+			tx := r.payment()
+			r.send(tx)
+			pass(4 * ladder.Wait(trickle))
+			require.Equal(t, named[:keeper+1], far.given(tx))
+			require.EqualValues(t, keeper, r.Info().Counters.OwnTimeouts)
+			pass(time.Hour)
+			require.Equal(t, named[:keeper+1], far.given(tx))
+			require.Zero(t, copiesAt(peers, tx))
+			r.requireState(tx, etajson.Private, own.Unseen)
+
+			r.passOver(1)
+			require.Equal(t, named, far.given(tx))
+			require.Equal(t, len(peers), copiesAt(peers, tx))
+		})
+	}
 }
 
 func TestCrowdKeepsItsCoverUnlessTheOperatorHides(t *testing.T) {

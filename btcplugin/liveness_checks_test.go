@@ -128,7 +128,7 @@ func (l *life) checkPrivacy(p *purchase, tx *wire.MsgTx) {
 		l.fail("%s was flooded under hold", tx.TxID())
 	}
 	hearsIt := func(each party) bool {
-		return !each.Inbound && (each.Conduct == keeps || each.Conduct == refuses) && (each.Capable || l.Mode != mode(FallbackFlood))
+		return !each.Inbound && slices.Contains([]conduct{keeps, refuses, hoards}, each.Conduct) && (each.Capable || l.Mode != mode(FallbackFlood))
 	}
 	if slices.Contains(sent, "*") && p.roomy < own.FloodAfter && slices.ContainsFunc(l.Parties, hearsIt) {
 		l.fail("%s was flooded after %d blocks with room, though an outbound peer hears the node", tx.TxID(), p.roomy)

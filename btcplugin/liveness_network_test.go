@@ -36,6 +36,7 @@ type conduct string
 const (
 	keeps    conduct = "keeps"    // and brings it to the miner
 	refuses  conduct = "refuses"  // after fetching it
+	hoards   conduct = "hoards"   // serves it back, and passes it to nobody
 	hangsUp  conduct = "hangs up" // once it is told, and comes back
 	relayOff conduct = "relay off"
 	dead     conduct = "dead" // reads nothing, and cannot be reached again
@@ -240,8 +241,7 @@ func (l *life) keep(txid chainhash.Hash) {
 	l.netMu.Lock()
 	defer l.netMu.Unlock()
 	if _, has := l.kept[txid]; !has {
-		tx, _ := l.made.Load(txid)
-		l.kept[txid], l.spreading = time.Now().Add(spreadTime), append(l.spreading, tx.(*wire.MsgTx))
+		l.kept[txid], l.spreading = time.Now().Add(spreadTime), append(l.spreading, l.find(txid))
 	}
 }
 
@@ -327,7 +327,7 @@ func (l *life) realSender() payer.Sender {
 	}
 	proxy := &sockstest.Proxy{Reach: func(request sockstest.Request) (net.Conn, error) {
 		target := l.Parties[slices.Index(names, request.Target)]
-		return target.answer(l.hearer(target, torProxy))
+		return target.answer(l.hearer(target, torProxy), l.find)
 	}}
 	return oneshot.New(oneshot.Config{
 		Proxy: torProxy, Net: wire.SimNet, Targets: func() []string { return names },
@@ -368,7 +368,7 @@ func (l *life) callGuard(address string) (net.Conn, error) {
 	if !listens || l.uplinkDown.Load() {
 		return nil, errNobodyThere
 	}
-	return p.answer(l.hearer(p, address))
+	return p.answer(l.hearer(p, address), l.find)
 }
 
 func (l *life) listen(p party, address string) {

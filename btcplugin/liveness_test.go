@@ -77,7 +77,7 @@ var lifeScripts = rapid.Custom(func(t *rapid.T) lifeScript {
 	handover := mode(FallbackHandover)
 	parties := rapid.Custom(func(t *rapid.T) party {
 		return party{
-			Conduct: rapid.SampledFrom([]conduct{refuses, refuses, keeps, hangsUp, relayOff, dead}).Draw(t, "conduct"),
+			Conduct: rapid.SampledFrom([]conduct{refuses, hoards, keeps, hangsUp, relayOff, dead}).Draw(t, "conduct"),
 			Capable: rapid.Bool().Draw(t, "capable"),
 			Inbound: rapid.IntRange(0, 3).Draw(t, "inbound") == 3,
 			OneLink: rapid.Bool().Draw(t, "one link"),

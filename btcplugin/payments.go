@@ -7,11 +7,11 @@ import (
 	"github.com/btcsuite/btcd/mempool"
 
 	"github.com/etarelay/etarelay/btcplugin/etajson"
-	"github.com/etarelay/etarelay/btcplugin/internal/guards"
 	"github.com/etarelay/etarelay/btcplugin/internal/own"
 	"github.com/etarelay/etarelay/btcplugin/internal/payer"
 	"github.com/etarelay/etarelay/btcplugin/internal/pool"
 	"github.com/etarelay/etarelay/btcplugin/internal/trail"
+	"github.com/etarelay/etarelay/internal/node/guard"
 	"github.com/etarelay/etarelay/relay"
 )
 
@@ -27,7 +27,7 @@ func (p *Plugin) step(tick bool) {
 	submitted := p.payer.HasFresh()
 	p.locked(func() {
 		// The world must have the guards for a payment that has just come.
-		if submitted && p.guardPolicy() != guards.Never {
+		if submitted && p.guardPolicy() != guard.Never {
 			p.updateGuards()
 		}
 		world = p.world()

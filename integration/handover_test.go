@@ -94,7 +94,7 @@ func TestChainIsHandedOverToStockPeers(t *testing.T) {
 	s.ok(s.AwaitMempools(s.ctx, txs...))
 	for _, tx := range txs {
 		first := eventsOf(s.Network, tx)[0]
-		require.Equal(t, []any{wire.CmdInv, 1}, []any{first.Command, first.To})
+		require.Equal(t, []any{wire.CmdTx, 1}, []any{first.Command, first.To})
 	}
 	require.Zero(t, s.info(s.Nodes[0]).Counters["own_timeouts"])
 	mineAndDrain(s.ctx, t, s.Network, txs)

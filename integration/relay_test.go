@@ -167,7 +167,7 @@ func TestPatchedAndStockNodes(t *testing.T) {
 	require.Positive(t, private)
 	for source, tx := range txs {
 		first := eventsOf(network, tx)[0]
-		require.Equal(t, isStock(source) || isStock(first.To), first.Command == wire.CmdInv, "node %d began with %s", source, first.Command)
+		require.Equal(t, isStock(source), first.Command == wire.CmdInv, "node %d began with %s", source, first.Command)
 		if !isStock(source) {
 			info, err := network.Nodes[source].RelayInfo(ctx)
 			require.NoError(t, err)

@@ -21,14 +21,15 @@ func Help() map[string]string {
 		"info-warnings":               "Whatever now weakens privacy or delivery",
 		"info-guards":                 "The peers to which own transactions go, in order of use",
 		"info-alerts":                 "The same for monitoring, each with a stable code",
-		"info-first_hop":              "How own transactions now leave: token, inv, tor, flood or none",
+		"info-first_hop":              "How own transactions now leave: token, link, inv, tor, flood or none",
 
 		"alert-code":     "The kind of alert, which is the same in every release",
 		"alert-severity": "info, warning or critical",
 		"alert-text":     "What is wrong, and what to do",
 
 		"guard-address":   "The address at which this node dials it",
-		"guard-connected": "Whether that link is up",
+		"guard-connected": "Whether it is a peer now",
+		"guard-hidden":    "Whether it is kept from being one, and dialled only to pay",
 
 		"counters-submitted":        "Own transactions accepted",
 		"counters-spreads_sent":     "Spread messages sent",
@@ -61,7 +62,7 @@ func Help() map[string]string {
 
 		"telling-address": "The peer, the Tor proxy, or * for all peers",
 		"telling-time":    "When, in Unix seconds",
-		"telling-how":     "token, inv, tor or flood",
+		"telling-how":     "token, link, inv, tor or flood",
 
 		AbortMethod + "--synopsis": "Stops relaying an own pending transaction and its descendants.",
 		AbortMethod + "-txid":      "The transaction's hash",

@@ -21,6 +21,7 @@ const (
 
 var firstHops = map[etajson.Way]string{
 	etajson.WayToken: "in a private message to a peer that runs etarelay",
+	etajson.WayLink:  "to a guard, on a link of their own",
 	etajson.WayInv:   "by an ordinary announcement to one chosen peer",
 	etajson.WayTor:   "through Tor, each on links of its own",
 	etajson.WayFlood: "by an announcement to all peers, with no privacy",
@@ -53,6 +54,8 @@ func (r *Report) guardLines() (lines []string) {
 		state := "not connected"
 		if g.Connected {
 			state = "connected"
+		} else if g.Hidden {
+			state = "hidden: dialled only to pay"
 		}
 		lines = append(lines, g.Address+", "+state)
 	}

@@ -26,16 +26,6 @@ const (
 	saveGap = time.Hour
 )
 
-// Policy says when a payment goes to its guard on a link of its own.
-type Policy uint8
-
-// The policies.
-const (
-	Never Policy = iota
-	WithoutCrowd
-	Always
-)
-
 // Config is what a keeper needs.
 type Config struct {
 	// Dir and Proxy decide the guard file.
@@ -44,7 +34,7 @@ type Config struct {
 	// Save writes that file, and must not block.
 	Save func(path string, state guard.State)
 
-	Policy Policy
+	Policy guard.Policy
 
 	// Named are the operator's guards, for links of their own.
 	Named []string

@@ -25,7 +25,7 @@ func (k *Keeper) wantsOwnLinks(v *View) bool {
 	if k.usesBook(v) {
 		outbound = max(outbound, k.cfg.OutboundTarget/2)
 	}
-	return k.cfg.Policy == Always || k.cfg.Policy == WithoutCrowd && !guard.HasCrowd(capable, outbound)
+	return k.cfg.Policy.Calls(capable, outbound)
 }
 
 func (k *Keeper) usesNamed(v *View) bool { return len(k.cfg.Named) > 0 && k.wantsOwnLinks(v) }

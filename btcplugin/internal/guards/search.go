@@ -23,7 +23,7 @@ type search struct {
 
 // usesBook reports whether guards come from the address book. btcd needs a small one whole.
 func (k *Keeper) usesBook(v *View) bool {
-	return k.cfg.Policy != Never && k.cfg.Searches && v.Book > k.cfg.OutboundTarget
+	return k.cfg.Policy != guard.Never && k.cfg.Searches && v.Book > k.cfg.OutboundTarget
 }
 
 func (k *Keeper) drawFromBook(v *View, now time.Time, elapsed time.Duration) {

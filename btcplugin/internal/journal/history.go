@@ -38,6 +38,8 @@ const (
 	Sent                         // it was written to a link
 	Announced                    // an outbound peer has answered a later ping, or it went over Tor
 	Fetched                      // an outbound peer has asked for it or announced it, or a guard has read it
+	Denied                       // that guard was asked for it later, and did not serve it
+	Kept                         // it did
 )
 
 // Attempt is one try at getting a payment out.

@@ -114,7 +114,7 @@ func (r *Record) readNote(data []byte) bool {
 	}
 	for range h.Attempts {
 		a, ok := take[storedAttempt](&data)
-		if !ok || a.Step < Stem || a.Step > Call || a.Result < Begun || a.Result > Fetched {
+		if !ok || a.Step < Stem || a.Step > Call || a.Result < Begun || a.Result > Kept {
 			return false
 		}
 		// Whoever wrote this has stopped without closing it.

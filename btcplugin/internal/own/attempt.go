@@ -86,6 +86,10 @@ func (m *Machine) advance(p *Payment) {
 	if p.wait == Freeing {
 		p.freed = m.now
 	}
+	if next.inquiry {
+		p.busy = true
+		m.out = append(m.out, Action{Op: Inquire, Payment: p, Guard: next.guard})
+	}
 	if next.step == 0 {
 		return
 	}
@@ -127,7 +131,7 @@ func (m *Machine) advance(p *Payment) {
 // timesOut reports whether a plan follows from the silence after a first step.
 func (m *Machine) timesOut(p *Payment, next plan) bool {
 	if next.step == journal.Call {
-		return !next.anew && p.lastStep() == journal.Call && p.lastResult() == journal.Fetched
+		return !next.anew && p.lastStep() == journal.Call && p.lastResult() == journal.Denied
 	}
 	return p.pooled && !p.busy && !p.again && p.lastStep() == journal.Stem && len(p.recipients) > 0
 }

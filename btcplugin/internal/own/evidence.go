@@ -88,6 +88,14 @@ func (m *Machine) Received(p *Payment, guard string) {
 	}
 }
 
+// Answered reports what a guard has said when it was asked for the payment.
+func (m *Machine) Answered(p *Payment, answer journal.Result) {
+	p.busy = false
+	if a := p.lastCall(); a != nil {
+		m.raise(p, a, answer)
+	}
+}
+
 // Released reports that the engine or a one-shot link is done with the payment.
 func (m *Machine) Released(p *Payment) {
 	m.withdraw(p)

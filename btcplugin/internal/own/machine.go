@@ -50,6 +50,7 @@ const (
 	Flood                  // announce it to all peers, although that shows the source
 	Dial                   // send it over Tor, with its ancestors
 	Call                   // send it to a guard, on a link of its own
+	Inquire                // ask that guard whether it has kept it
 	Withdraw               // take it from the engine and the private pool
 	Recall                 // withdraw it, and take back the invs that have not gone out
 	Save                   // write its record
@@ -68,7 +69,7 @@ type Action struct {
 	// To are the only links that a Launch, Follow or Offer may use.
 	To []relay.PeerID
 
-	// Guard is the address for a Call.
+	// Guard is the address for a Call or an Inquire.
 	Guard string
 
 	// Repeat is set if peers that have heard of the payment are to hear of it again, and Hold

@@ -51,6 +51,9 @@ type plan struct {
 	// guard is the recipient of a call, and anew is set if the calls begin again with it.
 	guard string
 	anew  bool
+
+	// inquiry is set, with no step, if that guard is only to be asked about its call.
+	inquiry bool
 }
 
 // next returns what is to be done about a payment now.
@@ -116,7 +119,8 @@ func (m *Machine) due(p *Payment, promise journal.Promise) plan {
 }
 
 // nextCall takes the guards in order. One that has not answered is tried again, until the
-// host gives it up.
+// host gives it up. One that has read the payment is asked for it before the next is told,
+// since spies can delay its return.
 func (m *Machine) nextCall(p *Payment) plan {
 	unanswered := p.lastStep() == journal.Call && p.lastResult() < journal.Fetched
 	if unanswered && m.age(p) < retryGap {
@@ -125,13 +129,20 @@ func (m *Machine) nextCall(p *Payment) plan {
 	if p.again || p.IsOut() && m.age(p) >= m.reminderGap(p) {
 		return plan{step: journal.Call, guard: m.world.Guards[0], anew: true}
 	}
-	holders := p.holders()
-	silent := !p.HasReturned() && len(holders) < ladder.Steps && p.Silence >= time.Duration(len(holders))*m.stepTime()
-	next := slices.IndexFunc(m.world.Guards, func(guard string) bool { return !slices.Contains(holders, guard) })
-	if next < 0 || !silent && !unanswered {
+	guards, holders := m.world.Guards[:min(len(m.world.Guards), ladder.Steps)], p.holders()
+	next := slices.IndexFunc(guards, func(guard string) bool { return !slices.Contains(holders, guard) })
+	switch {
+	case next < 0:
 		return plan{}
+	case unanswered || p.Passed > p.Cleared:
+	case p.HasReturned() || p.Silence < time.Duration(len(holders))*m.stepTime(), len(holders) >= ladder.Steps:
+		return plan{}
+	case len(p.receipts) > 0 && p.lastResult() == journal.Kept:
+		return plan{}
+	case len(p.receipts) > 0 && p.lastResult() == journal.Fetched && p.lastStep() == journal.Call:
+		return plan{inquiry: true, guard: p.receipts[len(p.receipts)-1]}
 	}
-	return plan{step: journal.Call, guard: m.world.Guards[next]}
+	return plan{step: journal.Call, guard: guards[next]}
 }
 
 // stemAgain tells nobody new if a peer that knows of the payment will do.

@@ -36,3 +36,16 @@ func (y *Payer) call(p *own.Payment, guard string) {
 	}
 	y.AfterWrites(func() { y.cfg.Courier.Send(parcel) })
 }
+
+// inquire asks a guard whether it has kept a payment.
+func (y *Payer) inquire(p *own.Payment, guard string) {
+	txid := p.ID()
+	y.cfg.Courier.Send(oneshot.Parcel{Guard: guard, Tx: p.Tx.MsgTx(), Inquiry: true, Done: func(kept bool) {
+		answer := Denied
+		if kept {
+			answer = Kept
+		}
+		y.Post(Event{Kind: answer, Txid: txid})
+		y.cfg.Wake()
+	}})
+}

@@ -8,6 +8,7 @@ import (
 	"github.com/btcsuite/btcd/chainhash/v2"
 
 	"github.com/etarelay/etarelay/btcplugin/etajson"
+	"github.com/etarelay/etarelay/btcplugin/internal/journal"
 	"github.com/etarelay/etarelay/relay"
 )
 
@@ -23,13 +24,15 @@ const (
 // Kind says what has happened to a transaction that the host was told to send.
 type Kind uint8
 
-// The kinds. [own.Machine] has a method of each name.
+// The kinds. [own.Machine] has a method for each.
 const (
 	Picked Kind = iota + 1
 	Told
 	ToldOverTor
 	ToldGuard
 	Received
+	Denied
+	Kept
 	Released
 	Dropped
 	Fetched
@@ -162,6 +165,10 @@ func (y *Payer) apply(e Event) {
 		m.ToldGuard(p, e.Address)
 	case Received:
 		m.Received(p, e.Address)
+	case Denied:
+		m.Answered(p, journal.Denied)
+	case Kept:
+		m.Answered(p, journal.Kept)
 	case Released:
 		m.Released(p)
 	case Dropped:

@@ -75,6 +75,8 @@ func (y *Payer) step(world own.World, tick bool) (orders []Order, committed *cha
 		case p.HasEnded():
 		case a.Op == own.Dial:
 			y.dial(p)
+		case a.Op == own.Inquire:
+			y.inquire(p, a.Guard)
 		case a.Op == own.Call:
 			y.call(p, a.Guard)
 			orders = append(orders, order)

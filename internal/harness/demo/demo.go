@@ -40,7 +40,7 @@ const (
 	patience = 3 * time.Minute
 )
 
-var protocols = []string{"eta", "eta-paper", "dandelion++", "flood"}
+var protocols = []string{"eta", "eta-hidden", "eta-paper", "dandelion++", "flood"}
 
 // Options describes a demo.
 type Options struct {

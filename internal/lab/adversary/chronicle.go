@@ -133,10 +133,10 @@ func (c *Chronicle) listenersAt(epoch int) []graph.Node {
 	return to
 }
 
-// suspects says which nodes could have made these payments: the honest ones that
+// Suspects says which nodes could have made these payments: the honest ones that
 // were there for all of them. The rest of the network pays too, so a node that does
 // not run the protocol is left out only once a payment has shown that its source does.
-func (c *Chronicle) suspects(payments []Verdict) func(graph.Node) bool {
+func (c *Chronicle) Suspects(payments []Verdict) func(graph.Node) bool {
 	adopter := slices.ContainsFunc(payments, func(v Verdict) bool { return v.ByAdopter })
 	return func(v graph.Node) bool {
 		return int(c.stayed[v]) >= len(payments) && !c.roles[v].Spy && (c.roles[v].Capable || !adopter)

@@ -43,9 +43,9 @@ type announcements struct {
 type evidence struct {
 	anchors []anchor
 
-	// first is the first sighting, which spy made.
-	first Group
-	spy   graph.Node
+	// first is the first sighting, which spy made of sender.
+	first       Group
+	sender, spy graph.Node
 
 	// context is the first sighting's class, and whether a silence followed it.
 	context int
@@ -66,14 +66,14 @@ type evidence struct {
 
 const contexts = 2 * int(classes)
 
-// digest reports whether there was anything to see. Spies know their own links'
+// digest reports whether there is anything to infer. Spies know their own links'
 // latencies, so it orders sightings by when they were sent.
 func (ev *evidence) digest(w *world.World, trickle time.Duration, sightings []world.Sighting) bool {
 	sender, group := FirstSpy(w, trickle, sightings)
-	if sender == Nobody {
+	ev.first, ev.sender = group, sender
+	if sender == Nobody || group.Kind == world.Call {
 		return false
 	}
-	ev.first = group
 	ev.noteOffers(w, sightings)
 	ev.split(w, sightings)
 	ev.noteReactions(w)

@@ -1,6 +1,7 @@
 package adversary
 
 import (
+	"slices"
 	"time"
 
 	"github.com/etarelay/etarelay/internal/lab/graph"
@@ -9,7 +10,7 @@ import (
 )
 
 // Nobody is the guess of spies that saw nothing.
-const Nobody graph.Node = -1
+const Nobody = world.Nobody
 
 // Group is all that a spy can tell about a sighting without its sender's name.
 type Group struct {
@@ -28,10 +29,13 @@ type Group struct {
 }
 
 // FirstSpy returns the sender of the earliest sighting, and that sighting's
-// group. A token counts with the spread just before it.
+// group. A token counts with the spread just before it. A call to a guard comes before all else.
 func FirstSpy(w *world.World, trickle time.Duration, sightings []world.Sighting) (graph.Node, Group) {
 	if len(sightings) == 0 {
 		return Nobody, Group{}
+	}
+	if i := slices.IndexFunc(sightings, func(s world.Sighting) bool { return s.Kind == world.Call }); i >= 0 {
+		return w.From(sightings[i].Arc), Group{Kind: world.Call}
 	}
 	s := withToken(sightings, earliest(sightings))
 	sender := w.From(s.Arc)

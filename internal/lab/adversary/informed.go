@@ -121,14 +121,19 @@ type Verdict struct {
 	// Head is where a [Trail] leads after this payment, or else the guess.
 	Head graph.Node
 
-	// ByAdopter is set if the sightings show that the source runs the protocol.
-	ByAdopter bool
+	// ByAdopter is set if the sightings show that the source runs the protocol, and Called
+	// if it has called a spy as its guard.
+	ByAdopter, Called bool
 }
 
 // Judge names the source of a transaction from its sightings.
 func (in *Informed) Judge(o *Observer, sightings []world.Sighting) Verdict {
 	if !o.listOrigins(sightings) {
-		return Verdict{Guess: Nobody, Head: Nobody, Ending: Ending{Sender: Nobody, Spy: Nobody}}
+		v := Verdict{Guess: o.ev.sender, Head: o.ev.sender, Ending: Ending{Sender: Nobody, Spy: Nobody}}
+		if v.Guess != Nobody {
+			v.Suspects, v.Called, v.ByAdopter = []Suspect{{v.Guess, 1}}, true, true
+		}
+		return v
 	}
 	origins := in.origin.predict(&o.origins, nil)
 	c := o.listSources(origins)

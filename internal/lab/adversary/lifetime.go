@@ -22,11 +22,15 @@ func (in *Informed) Lifetime(c *Chronicle, payments []Verdict, counts []int) [][
 		votes.add(payments[epoch].Ending.Sender, payments[epoch])
 		w.add(epoch, payments[epoch].Ending)
 		if n := epoch + 1; n == counts[i] {
-			eligible := c.suspects(payments[:n])
+			eligible := c.Suspects(payments[:n])
 			winners := votes.winners(eligible)
 			copy(guesses[i][:], append(winners[:],
 				highestScore(w.fresh, eligible), highestScore(w.guarded, eligible), highestScore(lastingScores(c, in.gait, payments[:n]), eligible),
 				payments[epoch].Head))
+			// A call to a spy settles it.
+			if called := slices.IndexFunc(payments[:n], func(v Verdict) bool { return v.Called }); called >= 0 {
+				copy(guesses[i][:], slices.Repeat([]graph.Node{payments[called].Guess}, LifetimeRules))
+			}
 			i++
 		}
 	}

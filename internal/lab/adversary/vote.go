@@ -44,13 +44,18 @@ func (t tally) add(firstSpy graph.Node, v Verdict) {
 
 func (t tally) winners(eligible func(graph.Node) bool) (winners [VoteRules]graph.Node) {
 	for rule, votes := range t {
-		best := Suspect{Node: Nobody}
-		for node, count := range votes {
-			if s := (Suspect{node, count}); node != Nobody && eligible(node) && likeliestFirst(s, best) < 0 {
-				best = s
-			}
-		}
-		winners[rule] = best.Node
+		winners[rule] = topOf(votes, eligible)
 	}
 	return winners
+}
+
+// topOf returns the eligible node with the highest score, or nobody.
+func topOf(scores map[graph.Node]float64, eligible func(graph.Node) bool) graph.Node {
+	best := Suspect{Nobody, math.Inf(-1)}
+	for node, score := range scores {
+		if s := (Suspect{node, score}); node != Nobody && eligible(node) && likeliestFirst(s, best) < 0 {
+			best = s
+		}
+	}
+	return best.Node
 }

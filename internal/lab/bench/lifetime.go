@@ -3,6 +3,7 @@ package bench
 import (
 	"context"
 	"math/rand/v2"
+	"slices"
 
 	"github.com/etarelay/etarelay/internal/lab/adversary"
 	"github.com/etarelay/etarelay/internal/lab/sim"
@@ -29,7 +30,10 @@ func paymentCounts(epochs int) (counts []int) {
 }
 
 // walletScore says which rules named a wallet, at each point of the curve.
-type walletScore [][adversary.LifetimeRules]bool
+type walletScore [][lifetimeRules]bool
+
+// The last rule goes by the spies' own transactions.
+const lifetimeRules = adversary.LifetimeRules + 1
 
 // bestLifetime lets spies that probe also walk up the wallets' paths, which pays
 // only over many payments.
@@ -64,7 +68,7 @@ func (r *Run) lifetime(ctx context.Context) ([]LifetimePoint, error) {
 	curve := make([]LifetimePoint, len(counts))
 	for point, count := range counts {
 		var byRule []Estimate
-		for rule := range adversary.LifetimeRules {
+		for rule := range lifetimeRules {
 			byRule = append(byRule, mapSample(scores, func(w walletScore) (float64, bool) { return indicator(w[point][rule]), true }).share())
 		}
 		curve[point] = LifetimePoint{count, highest(byRule...)}
@@ -86,6 +90,11 @@ func (r *Run) followWallets(ctx context.Context, b Batch, simulator *sim.Sim, co
 		enough = func(sightings []world.Sighting) bool { return r.informed.Enough(observer, sightings) }
 	}
 	payments, trails := make([][]adversary.Verdict, len(wallets)), make([]adversary.Trail, len(wallets))
+	scores, pursuits := make([]walletScore, len(wallets)), make([]*adversary.Pursuit, len(wallets))
+	for i := range wallets {
+		scores[i], pursuits[i] = make(walletScore, len(counts)), adversary.NewPursuit(s.Attack)
+	}
+	lots := rand.New(rand.NewPCG(b.Seed, 1))
 	for epoch := range s.Epochs {
 		if ctx.Err() != nil {
 			return nil
@@ -101,18 +110,24 @@ func (r *Run) followWallets(ctx context.Context, b Batch, simulator *sim.Sim, co
 		if s.Attack.Has(world.Map) {
 			chronicle.Reveal(simulator.FirstGuards)
 		}
+		replays := replaysOf(simulator)
 		for i, wallet := range wallets {
 			verdict := r.informed.Judge(observer, simulator.Watch(wallet, trails[i].Muted, enough))
 			if r.config.Plan.Probe == world.MuteSender {
 				trails[i].Follow(w, &verdict)
 			}
+			if s.Attack.Has(world.Unseat) {
+				simulator.Unseat()
+			}
 			payments[i] = append(payments[i], verdict)
+			pursuits[i].Add(observer, verdict, replays)
+			if point := slices.Index(counts, epoch+1); point >= 0 {
+				scores[i][point][lifetimeRules-1] = pursuits[i].Name(chronicle.Suspects(payments[i]), lots) == wallet
+			}
 		}
 		r.progress(len(wallets))
 	}
-	scores := make([]walletScore, len(wallets))
 	for i, wallet := range wallets {
-		scores[i] = make(walletScore, len(counts))
 		for point, guesses := range r.informed.Lifetime(chronicle, payments[i], counts) {
 			for rule, guess := range guesses {
 				scores[i][point][rule] = guess == wallet

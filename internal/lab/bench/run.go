@@ -9,6 +9,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/etarelay/etarelay/internal/lab/adversary"
+	"github.com/etarelay/etarelay/internal/lab/graph"
 	"github.com/etarelay/etarelay/internal/lab/sim"
 	"github.com/etarelay/etarelay/internal/lab/world"
 )
@@ -83,7 +84,7 @@ func train(ctx context.Context, s Scenario, config sim.Config, progress Progress
 func (r *Run) study(ctx context.Context, why purpose,
 	label func(*adversary.Observer, *world.Trace) (adversary.Lesson, bool),
 ) ([]adversary.Lesson, error) {
-	batches, err := inParallel(ctx, r, why, r.scenario.trainingTxs(), func(b Batch, traces traceSeq) (lessons []adversary.Lesson) {
+	batches, err := inParallel(ctx, r, why, r.scenario.trainingTxs(), func(b Batch, traces traceSeq, _ adversary.Replays) (lessons []adversary.Lesson) {
 		observer := adversary.NewObserver(b.World, r.scenario.Trickle)
 		for t := range traces {
 			if lesson, seen := label(observer, t); seen {
@@ -128,13 +129,13 @@ func (r *Run) Measure(ctx context.Context, network Network) (Result, error) {
 					return
 				}
 			}
-		})
+		}, nil)
 	}
 	return r.summarise(Live, scores), nil
 }
 
 // inParallel simulates each batch's transactions and digests their traces.
-func inParallel[T any](ctx context.Context, r *Run, why purpose, txs int, digest func(Batch, traceSeq) T) ([]T, error) {
+func inParallel[T any](ctx context.Context, r *Run, why purpose, txs int, digest func(Batch, traceSeq, adversary.Replays) T) ([]T, error) {
 	return eachBatch(ctx, r.scenario, r.config, why, txs, func(b Batch, simulator *sim.Sim) T {
 		return digest(b, func(yield func(*world.Trace) bool) {
 			for _, source := range b.Sources {
@@ -143,8 +144,19 @@ func inParallel[T any](ctx context.Context, r *Run, why purpose, txs int, digest
 				}
 				r.progress(1)
 			}
-		})
+		}, replaysOf(simulator))
 	})
+}
+
+// replaysOf replays through each node once, and so holds for one epoch.
+func replaysOf(simulator *sim.Sim) adversary.Replays {
+	known := map[graph.Node][]world.PathEnd{}
+	return func(v graph.Node) []world.PathEnd {
+		if _, replayed := known[v]; !replayed {
+			known[v] = simulator.Replay(v)
+		}
+		return known[v]
+	}
 }
 
 // eachBatch plays each batch on a simulator that holds its world. A batch has a seed

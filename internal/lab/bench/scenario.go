@@ -117,6 +117,8 @@ func (s Scenario) validateLifetime() error {
 		return errors.New("--churn needs --epochs, since nodes leave between epochs")
 	case s.Attack.Has(world.Map) && s.Epochs == 0:
 		return errors.New("--attack map needs --epochs, since it bears only on lifetime_recall")
+	case s.Attack.Has(world.Unseat) && s.Epochs == 0:
+		return errors.New("--attack unseat needs --epochs, since it bears only on lifetime_recall")
 	case s.Epochs > 0 && links > maxLifetimeLinks:
 		return fmt.Errorf("--epochs takes at most %d links, not %d", maxLifetimeLinks, links)
 	case float64(links)*float64(s.Epochs)*s.Churn > maxChurnedLinks:

@@ -20,6 +20,9 @@ type txScore struct {
 	// byBit is set if the first spy's guess, taken on by the service bits, was right.
 	byBit bool
 
+	// pursued is set if the spies' own transactions named the source.
+	pursued bool
+
 	unreachable bool
 
 	// confident is set if the informed estimator was right and knew it.
@@ -38,10 +41,10 @@ type txScore struct {
 }
 
 // estimators is the number of those that best recall chooses among.
-const estimators = 4
+const estimators = 5
 
 func (t txScore) hits() [estimators]bool {
-	return [...]bool{t.firstSpy, t.informed, t.matching, t.byBit}
+	return [...]bool{t.firstSpy, t.informed, t.matching, t.byBit, t.pursued}
 }
 
 type batchScore struct {
@@ -49,17 +52,17 @@ type batchScore struct {
 	linked []linkedScore
 }
 
-// linkedScore says which rules named the source of a linked set. The last takes the
-// vote of first spies on by the service bits.
+// linkedScore says which rules named the source of a linked set. The last two take the
+// vote of first spies on by the service bits, and go by the spies' own transactions.
 type linkedScore struct {
 	hits        [linkedRules]bool
 	unreachable bool
 }
 
-const linkedRules = adversary.VoteRules + 1
+const linkedRules = adversary.VoteRules + 2
 
 // score is the one place where guesses meet the truth.
-func (r *Run) score(b Batch, traces traceSeq) batchScore {
+func (r *Run) score(b Batch, traces traceSeq, replays adversary.Replays) batchScore {
 	observer := adversary.NewObserver(b.World, r.scenario.Trickle)
 	var score batchScore
 	var firsts []graph.Node
@@ -69,20 +72,27 @@ func (r *Run) score(b Batch, traces traceSeq) batchScore {
 	byBit := func(seeming, source graph.Node) bool {
 		return r.scenario.Attack.Has(world.Pose) && adversary.ByServiceBit(b.World, seeming, lots) == source
 	}
+	pursuits := map[graph.Node]*adversary.Pursuit{}
+	anyNode := func(graph.Node) bool { return true }
 	for t := range traces {
 		first, group := adversary.FirstSpy(b.World, r.scenario.Trickle, t.Sightings)
 		verdict := r.informed.Judge(observer, t.Sightings)
 		firsts, verdicts = append(firsts, first), append(verdicts, verdict)
+		if pursuits[t.Source] == nil {
+			pursuits[t.Source] = adversary.NewPursuit(r.scenario.Attack)
+		}
+		pursuits[t.Source].Add(observer, verdict, replays)
 		if len(firsts) > b.Singles {
 			continue
 		}
 		blamed[first]++
 		score.txs = append(score.txs, txScore{
 			firstSpy: first == t.Source, informed: verdict.Guess == t.Source,
-			byBit: byBit(first, t.Source), unreachable: b.World.Roles[t.Source].Unreachable,
-			snapshot:  adversary.JordanCentre(b.World, t.Holders) == t.Source,
-			confident: verdict.Guess == t.Source && verdict.Suspects[0].P >= adversary.Confident,
-			seen:      first != adversary.Nobody, group: group,
+			byBit: byBit(first, t.Source), pursued: pursuits[t.Source].Name(anyNode, lots) == t.Source,
+			unreachable: b.World.Roles[t.Source].Unreachable,
+			snapshot:    adversary.JordanCentre(b.World, t.Holders) == t.Source,
+			confident:   verdict.Guess == t.Source && verdict.Suspects[0].P >= adversary.Confident,
+			seen:        first != adversary.Nobody, group: group,
 			t90: t.T90, delivered: t.Delivered, sourceTimedOut: t.SourceTimedOut, messages: t.Messages, bytes: t.Bytes,
 		})
 	}
@@ -101,10 +111,12 @@ func (r *Run) score(b Batch, traces traceSeq) batchScore {
 		to := from + linkedTxs - 1
 		winners := adversary.Vote(append(firsts[from:to:to], firsts[set]), append(verdicts[from:to:to], verdicts[set]))
 		linked := linkedScore{unreachable: b.World.Roles[b.Sources[set]].Unreachable}
+		pursuit := pursuits[b.Sources[set]]
 		for rule, winner := range winners {
-			linked.hits[rule] = winner == b.Sources[set]
+			linked.hits[rule] = pursuit.Or(winner) == b.Sources[set]
 		}
-		linked.hits[adversary.VoteRules] = byBit(winners[0], b.Sources[set])
+		linked.hits[adversary.VoteRules+1] = pursuit.Name(anyNode, lots) == b.Sources[set]
+		linked.hits[adversary.VoteRules] = byBit(pursuit.Or(winners[0]), b.Sources[set])
 		score.linked = append(score.linked, linked)
 	}
 	return score

@@ -52,7 +52,7 @@ func (f *benchFlags) register(cmd *cobra.Command) {
 	f.file.Register(set)
 	set.BoolVar(&s.Undirected, "undirected", false, "give the file's links random directions (default if it says that they have none)")
 	cli.SharesVar(set, &f.spies, "spies", []float64{s.Spies}, "share of nodes that are spies, as 0.1 or 10%, or a `list` for a sweep")
-	set.StringSliceVar(&f.attacks, "attack", []string{string(s.Attack)}, "passive, supernode, blackhole, probe, invblock, pose or map; + joins attacks, and commas make a `list`")
+	set.StringSliceVar(&f.attacks, "attack", []string{string(s.Attack)}, "passive, supernode, blackhole, probe, invblock, pose, map, late, replay or unseat;\n+ joins attacks, and commas make a `list`")
 	set.IntVar(&s.SpyLinks, "spy-links", s.SpyLinks, "links that spies open to each node in the supernode attack")
 	cli.ShareVar(set, &s.Adoption, "adoption", s.Adoption, "share of honest nodes that run the protocol")
 	set.StringVar(&f.stock, "stock", string(s.Stock), "btcd or core: what the other honest nodes run")
@@ -175,7 +175,7 @@ func (f *benchFlags) plan(cmd *cobra.Command) (*benchPlan, error) {
 		}
 	}
 	for _, s.Attack = range distinct(attacks) {
-		for _, part := range []world.Attack{world.Probe, world.InvBlock, world.Pose} {
+		for _, part := range []world.Attack{world.Probe, world.InvBlock, world.Pose, world.Replay} {
 			if f.live && s.Attack.Has(part) {
 				return nil, cli.Usagef("--live cannot play --attack %s, since its spies are ordinary nodes", part)
 			}

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/etarelay/etarelay/estimator"
+	"github.com/etarelay/etarelay/internal/node/guard"
 	"github.com/etarelay/etarelay/relay"
 )
 
@@ -35,6 +36,9 @@ type Protocol struct {
 
 	// core selects Bitcoin Core's flood in place of btcd's.
 	core bool
+
+	// ownLink says when a source calls a hidden guard, and leaves its engine out.
+	ownLink guard.Policy
 }
 
 // Validate reports why the protocol cannot make an engine.

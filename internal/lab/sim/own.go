@@ -20,6 +20,10 @@ type ownState struct {
 	// source then acts like any holder.
 	shared bool
 
+	// guards are the hidden ones that it goes to, of which so many have been called.
+	guards []graph.Node
+	called int
+
 	// fetched is set once an outbound peer has fetched or announced it.
 	fetched bool
 

@@ -21,12 +21,16 @@ type guards struct {
 // engage returns a node's engine. Engines are made when first needed, since in a
 // large network most nodes only flood.
 func (s *Sim) engage(v graph.Node) relay.Engine {
-	if s.engines[v] == nil {
-		s.makeEngine(v, s.luck(v))
-	}
 	if !s.nodes[v].engaged {
 		s.nodes[v].engaged = true
 		s.engaged = append(s.engaged, v)
+	}
+	return s.engineOf(v)
+}
+
+func (s *Sim) engineOf(v graph.Node) relay.Engine {
+	if s.engines[v] == nil {
+		s.makeEngine(v, s.luck(v))
 	}
 	return s.engines[v]
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/etarelay/etarelay/diffusion"
 	"github.com/etarelay/etarelay/internal/lab/clover"
 	"github.com/etarelay/etarelay/internal/node/dandelion"
+	"github.com/etarelay/etarelay/internal/node/guard"
 	"github.com/etarelay/etarelay/internal/node/ladder"
 	"github.com/etarelay/etarelay/internal/node/wave"
 	"github.com/etarelay/etarelay/relay"
@@ -21,6 +22,7 @@ const (
 	DandelionPP Name = "dandelion++"
 	EtaPaper    Name = "eta-paper"
 	Eta         Name = "eta"
+	EtaHidden   Name = "eta-hidden"
 )
 
 // Diffusion returns a protocol that runs the diffusion engine.
@@ -32,6 +34,11 @@ func Diffusion(name Name, opts diffusion.Options) Protocol {
 		}
 		return diffusion.New(cfg)
 	}}
+}
+
+func calling(p Protocol, policy guard.Policy) Protocol {
+	p.ownLink = policy
+	return p
 }
 
 func stem(name Name, opts dandelion.Options) Protocol {
@@ -112,7 +119,8 @@ func Protocols(eta int) []Protocol {
 		// Its coin is tossed at every other hop, so its path is twice as long.
 		Clover("clover", clover.Options{Diffuse: 0.1, Timeout: embargo(shipped, func([]relay.Peer) float64 { return 2 })}),
 		Diffusion(EtaPaper, paper),
-		Diffusion(Eta, shipped),
+		calling(Diffusion(EtaHidden, shipped), guard.Always),
+		calling(Diffusion(Eta, shipped), guard.WithoutCrowd),
 	}
 }
 
@@ -122,9 +130,10 @@ func Ablations(eta int) []Protocol {
 		opts := diffusion.Default()
 		opts.Eta = eta
 		change(&opts)
-		return Diffusion("eta-no-"+name, opts)
+		return calling(Diffusion("eta-no-"+name, opts), guard.WithoutCrowd)
 	}
 	return []Protocol{
+		calling(without("link", func(*diffusion.Options) {}), guard.Never),
 		without("outbound", func(o *diffusion.Options) { o.OutboundOnly = false }),
 		without("hidden", func(o *diffusion.Options) { o.HandOn = 0 }),
 		without("epochs", func(o *diffusion.Options) { o.Epoch, o.Guards = 0, false }),

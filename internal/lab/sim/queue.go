@@ -20,6 +20,8 @@ const (
 	trackerWakes                    // a patched node may ask another peer
 	coreGivesUp                     // ref is a node that has waited in vain
 	ownFloodDue                     // the source has no other way left
+	callDue                         // the source may call its next guard
+	callArrives                     // ref is that guard
 	spiesLearn                      // a spy hears of the transaction
 	probeDue                        // the spies play a round of probes
 )

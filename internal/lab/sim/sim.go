@@ -92,6 +92,10 @@ type Sim struct {
 	guards   []guards
 	outbound []world.Identity
 
+	// hidden has the lists of the nodes that have called guards, and full the guards that take no caller.
+	hidden map[world.Identity]*hiddenGuards
+	full   map[world.Identity]bool
+
 	tariff tariff
 	bill   bill
 
@@ -120,6 +124,7 @@ func (s *Sim) Load(w *world.World, seed uint64) {
 	s.rng = rand.New(rand.NewPCG(seed, math.MaxUint64))
 	s.engines, s.guards = resize(s.engines, w.Nodes()), resize(s.guards, w.Nodes())
 	s.nodes = resize(s.nodes, w.Nodes())
+	s.hidden, s.full = map[world.Identity]*hiddenGuards{}, map[world.Identity]bool{}
 	s.loadFlood()
 }
 
@@ -162,9 +167,14 @@ func (s *Sim) relay(source graph.Node, suspects []graph.Node, enough func([]worl
 	s.probe = probeState{caught: s.probe.caught[:0], targets: s.probe.targets[:0], also: suspects}
 	s.reset(source)
 	s.hold(source)
-	if s.cfg.Protocol.New != nil {
+	s.own.guards = s.guardsToCall(source)
+	switch {
+	case len(s.own.guards) > 0:
+		s.own.shared = true // its engine knows of the payment only as any other's does
+		s.call(0)
+	case s.cfg.Protocol.New != nil:
 		s.carryOut(0, source, s.engage(source).Submit(s.start, s.tx))
-	} else {
+	default:
 		s.publish(0, source, atTick)
 	}
 	for more := true; more; {
@@ -190,6 +200,10 @@ func (s *Sim) play(enough func([]world.Sighting) bool) bool {
 			s.askNextAsCore(e.at(), v)
 		case ownFloodDue:
 			s.publish(e.at(), s.trace.Source, atTick)
+		case callDue:
+			s.call(e.at())
+		case callArrives:
+			s.answer(e.at(), v)
 		case spiesLearn:
 			if e.at() == s.block.learnt {
 				s.announceInVain(e.at())

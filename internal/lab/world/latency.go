@@ -36,6 +36,11 @@ var regions = [...]struct {
 	{0.0195, [6]int{189, 294, 322, 198, 126, 16}}, // Australia
 }
 
+// DrawLatency returns that of a new link between two nodes.
+func (w *World) DrawLatency(rng *rand.Rand, dialer, listener graph.Node) time.Duration {
+	return w.latency(rng, graph.Edge{Dialer: dialer, Listener: listener})
+}
+
 // sampler draws the latency of a new link.
 type sampler func(*rand.Rand, graph.Edge) time.Duration
 

@@ -80,7 +80,7 @@ func (s Spec) taps() int {
 	switch {
 	case s.Attack.Has(Supernode):
 		return s.SpyLinks
-	case s.Attack.Has(Probe), s.Attack.Has(InvBlock), s.Attack.Has(Pose):
+	case s.Attack.Has(Probe), s.Attack.Has(InvBlock), s.Attack.Has(Pose), s.Attack.Has(Late):
 		return 1
 	}
 	return 0
@@ -108,6 +108,8 @@ func (s Spec) Validate() error {
 		return fmt.Errorf("--spies %v leaves no honest node", s.Spies)
 	case s.taps() > 0 && s.Spies == 0:
 		return fmt.Errorf("--attack %s needs --spies above 0", s.Attack)
+	case s.Attack.Has(Late) && s.Stock != Core:
+		return errors.New("--attack late needs --stock core, since it times Bitcoin Core's announcements")
 	case s.SpyLinks < 1:
 		return fmt.Errorf("--spy-links must be at least 1, not %d", s.SpyLinks)
 	case !(s.Adoption > 0 && s.Adoption <= 1):

@@ -22,6 +22,10 @@ const (
 	// Offer is the spies' note of a probe, on the arc from the spy. Full is set if
 	// waves follow it.
 	Offer relay.Kind = math.MaxUint8 - 1
+
+	// Call is a payment that came on a link of its own. That is no arc, so the sighting has
+	// any that starts at the caller.
+	Call relay.Kind = math.MaxUint8 - 2
 )
 
 // Sighting is a message from an honest node that reached a spy.
@@ -65,6 +69,19 @@ type Path struct {
 
 	// Caught is set if it ended at a spy, and AtStock if at a node that only floods.
 	Caught, AtStock bool
+}
+
+// Nobody stands in for a node where there is none.
+const Nobody graph.Node = -1
+
+// PathEnd is where the path of a transaction that the spies have sent ended: when Node gave it
+// to Spy, or if there is none, at Node.
+type PathEnd struct {
+	Node, Spy graph.Node
+
+	// Fires is the node on the path that times out first if Spy swallows it, Silence later.
+	Fires   graph.Node
+	Silence time.Duration
 }
 
 // SnapshotSize is 5% of the nodes.

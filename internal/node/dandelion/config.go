@@ -51,7 +51,17 @@ func PlusPlus() Options {
 
 // Monero returns Dandelion++ with Monero's parameters.
 func Monero() Options {
-	return Options{Relays: 2, Fluff: 0.2, CoinPerEpoch: true, Embargo: exponential(0, 39*time.Second), Epoch: epoch}
+	return Options{Relays: 2, Fluff: 0.2, CoinPerEpoch: true, Embargo: poisson(39), Epoch: epoch}
+}
+
+// poisson draws whole seconds.
+func poisson(mean float64) Embargo {
+	return func(rng *rand.Rand, _ time.Duration, _ []relay.Peer, _ bool) (wait time.Duration) {
+		for at := rng.ExpFloat64(); at < mean; at += rng.ExpFloat64() {
+			wait += time.Second
+		}
+		return wait
+	}
 }
 
 func exponential(least, mean time.Duration) Embargo {

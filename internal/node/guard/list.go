@@ -109,7 +109,3 @@ func (l List[K]) Update(now time.Time, elapsed time.Duration, outbound []K, rng 
 	isUp := func(peer K) bool { return slices.Contains(outbound, peer) }
 	return l.Age(elapsed, isUp).Fill(now, isUp, outbound, rng)
 }
-
-// HasCrowd reports whether most of a node's outbound peers run etarelay. It then passes on
-// enough of others' transactions to hide its own among them, on a link that lasts.
-func HasCrowd(capable, outbound int) bool { return 2*capable > outbound }

@@ -3,9 +3,11 @@ package oneshot
 import (
 	"context"
 	"net"
+	"slices"
 	"sync"
 	"time"
 
+	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/etarelay/etarelay/btcplugin/etawire"
@@ -19,8 +21,14 @@ type CourierConfig struct {
 	// Dial connects to a HOST:PORT as the node would to a peer. It may block.
 	Dial func(address string) (net.Conn, error)
 
+	// Tokens is set if a guard that runs etarelay is to be sent private messages.
+	Tokens bool
+
 	// Wait is how long a guard has to accept a link and shake hands.
 	Wait time.Duration
+
+	// Patience is how long an inquiry waits for a guard that has yet to announce anything.
+	Patience time.Duration
 
 	// Reached is told how each link to a guard has fared, before its parcels are done.
 	Reached func(guard string, err error)
@@ -30,6 +38,9 @@ type CourierConfig struct {
 type Parcel struct {
 	Guard string
 	Tx    *wire.MsgTx
+
+	// Inquiry is set if the guard is not to be sent it, but asked whether it has kept it.
+	Inquiry bool
 
 	// FeeRate is Tx's, for 1000 virtual bytes.
 	FeeRate int64
@@ -42,12 +53,13 @@ type Parcel struct {
 	// returns its error, or it returns [ErrRecalled].
 	Admit func(tx *wire.MsgTx, write func() error) error
 
-	// Done is called once. read is set if the guard has answered a ping that followed.
-	Done func(read bool)
+	// Done is called once. ok is set if the guard has answered a ping that followed, or after
+	// an inquiry if it has served the transaction.
+	Done func(ok bool)
 }
 
 // Courier takes parcels to guards. It has at most one link to each, which all parcels share
-// that come while it is open. It is safe for concurrent use.
+// that come while it is open, and one more for inquiries. It is safe for concurrent use.
 type Courier struct {
 	cfg   CourierConfig
 	large chan struct{}
@@ -57,7 +69,13 @@ type Courier struct {
 	running sync.WaitGroup
 
 	mu     sync.Mutex
-	queues map[string]*queue
+	queues map[errand]*queue
+}
+
+// errand is what a link is for. Bitcoin Core answers an inquiry only where it may relay.
+type errand struct {
+	guard   string
+	inquiry bool
 }
 
 // queue has the parcels that wait for one link.
@@ -68,7 +86,7 @@ type queue struct {
 
 // NewCourier returns a courier with no link. It must be closed.
 func NewCourier(cfg CourierConfig) *Courier {
-	c := &Courier{cfg: cfg, large: make(chan struct{}, maxLarge), queues: map[string]*queue{}}
+	c := &Courier{cfg: cfg, large: make(chan struct{}, maxLarge), queues: map[errand]*queue{}}
 	c.ctx, c.stop = context.WithCancel(context.Background())
 	return c
 }
@@ -86,11 +104,12 @@ func (c *Courier) enqueue(p Parcel) bool {
 	if c.ctx.Err() != nil {
 		return false
 	}
-	q := c.queues[p.Guard]
+	e := errand{p.Guard, p.Inquiry}
+	q := c.queues[e]
 	if q == nil {
 		q = &queue{filled: make(chan struct{}, 1)}
-		c.queues[p.Guard] = q
-		c.running.Go(func() { c.serve(p.Guard, q) })
+		c.queues[e] = q
+		c.running.Go(func() { c.serve(e, q) })
 	}
 	q.parcels = append(q.parcels, p)
 	select {
@@ -101,19 +120,19 @@ func (c *Courier) enqueue(p Parcel) bool {
 }
 
 // take empties a queue. If it was empty, and last is set, later parcels get another link.
-func (c *Courier) take(guard string, q *queue, last bool) []Parcel {
+func (c *Courier) take(e errand, q *queue, last bool) []Parcel {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	parcels := q.parcels
 	q.parcels = nil
 	if last && len(parcels) == 0 {
-		delete(c.queues, guard)
+		delete(c.queues, e)
 	}
 	return parcels
 }
 
 // serve runs one link after another for as long as parcels come.
-func (c *Courier) serve(guard string, q *queue) {
+func (c *Courier) serve(e errand, q *queue) {
 	var link *guardLink
 	hangUp := func() {
 		if link != nil {
@@ -123,7 +142,7 @@ func (c *Courier) serve(guard string, q *queue) {
 	}
 	defer hangUp()
 	for {
-		parcels := c.take(guard, q, link == nil)
+		parcels := c.take(e, q, link == nil)
 		if len(parcels) == 0 && link == nil {
 			return
 		}
@@ -136,16 +155,12 @@ func (c *Courier) serve(guard string, q *queue) {
 
 		var err error
 		if link == nil {
-			link, err = c.open(guard)
+			link, err = c.open(e)
 		}
-		if err == nil {
-			err = link.deliver(parcels)
-		}
-		if c.ctx.Err() == nil {
-			c.cfg.Reached(guard, err)
-		}
-		for _, p := range parcels {
-			p.Done(err == nil)
+		if e.inquiry {
+			err = c.inquire(link, err, parcels)
+		} else {
+			err = c.deliver(link, err, parcels)
 		}
 		if err != nil {
 			hangUp()
@@ -153,9 +168,37 @@ func (c *Courier) serve(guard string, q *queue) {
 	}
 }
 
+// deliver finishes parcels on a link, unless that has failed already.
+func (c *Courier) deliver(link *guardLink, err error, parcels []Parcel) error {
+	if err == nil {
+		err = link.deliver(parcels)
+	}
+	if c.ctx.Err() == nil {
+		c.cfg.Reached(parcels[0].Guard, err)
+	}
+	for _, p := range parcels {
+		p.Done(err == nil)
+	}
+	return err
+}
+
+// inquire does the same for inquiries.
+func (c *Courier) inquire(link *guardLink, err error, parcels []Parcel) error {
+	for batch := range slices.Chunk(parcels, maxUnread) {
+		var served map[chainhash.Hash]bool
+		if err == nil {
+			served, err = link.inquire(batch, c.cfg.Patience)
+		}
+		for _, p := range batch {
+			p.Done(served[p.Tx.TxHash()])
+		}
+	}
+	return err
+}
+
 // Probe reports why a node would not do as a guard now. It sends no transaction.
 func (c *Courier) Probe(address string) error {
-	link, err := c.open(address)
+	link, err := c.open(errand{guard: address})
 	if err != nil {
 		return err
 	}
@@ -164,12 +207,12 @@ func (c *Courier) Probe(address string) error {
 }
 
 // open shakes hands with a guard. If that says that it speaks BIP324, it is called again so.
-func (c *Courier) open(guard string) (*guardLink, error) {
-	link, err := c.openWith(guard, false)
+func (c *Courier) open(e errand) (*guardLink, error) {
+	link, err := c.openWith(e, false)
 	if err != nil || !link.theirs.HasService(wire.SFNodeP2PV2) {
 		return link, err
 	}
-	encrypted, err := c.openWith(guard, true)
+	encrypted, err := c.openWith(e, true)
 	if err != nil {
 		return link, nil
 	}
@@ -177,9 +220,9 @@ func (c *Courier) open(guard string) (*guardLink, error) {
 	return encrypted, nil
 }
 
-func (c *Courier) openWith(guard string, v2 bool) (*guardLink, error) {
+func (c *Courier) openWith(e errand, v2 bool) (*guardLink, error) {
 	deadline := time.Now().Add(c.cfg.Wait)
-	conn, err := c.dial(guard)
+	conn, err := c.dial(e.guard)
 	if err != nil {
 		return nil, err
 	}
@@ -193,7 +236,11 @@ func (c *Courier) openWith(guard string, v2 bool) (*guardLink, error) {
 		conn.Close()
 		return nil, err
 	}
-	link := newGuardLink(conn, &exchange{stream: listen(t), services: wire.SFNodeWitness | etawire.Service}, c.cfg.Trickle)
+	x := &exchange{stream: listen(t), services: wire.SFNodeWitness, relay: e.inquiry}
+	if c.cfg.Tokens && !e.inquiry {
+		x.services |= etawire.Service
+	}
+	link := newGuardLink(conn, x, c.cfg.Trickle)
 	if err := link.greet(); err != nil {
 		link.close()
 		return nil, err

@@ -36,6 +36,9 @@ type exchange struct {
 	txs      []*wire.MsgTx
 	services wire.ServiceFlag
 
+	// relay asks the target to relay transactions on the link.
+	relay bool
+
 	// theirs is the target's version, and ready is set at its verack.
 	theirs *wire.MsgVersion
 	ready  bool
@@ -88,7 +91,9 @@ func (x *exchange) violates(m message) bool {
 }
 
 func (x *exchange) shakeHands() error {
-	if err := x.send(version(x.services), protocolVersion); err != nil {
+	ours := version(x.services)
+	ours.DisableRelayTx = !x.relay
+	if err := x.send(ours, protocolVersion); err != nil {
 		return err
 	}
 	for x.theirs == nil {

@@ -45,8 +45,9 @@ type guardLink struct {
 
 	sent recent.Map[chainhash.Hash, *sending]
 
-	// admitted is set once the guard is known to take transactions from this link.
-	admitted bool
+	// admitted is set once the guard is known to take transactions from this link, and
+	// announces once it has sent an inv on it.
+	admitted, announces bool
 }
 
 // sending is a transaction that has crossed a link.
@@ -76,7 +77,7 @@ func (l *guardLink) greet() error {
 		return err
 	}
 	l.admitted = !l.isBtcd()
-	if !l.theirs.HasService(etawire.Service) {
+	if l.theirs.Services&l.services&etawire.Service == 0 {
 		return nil
 	}
 	if err := l.say(etawire.HelloFrame(etawire.Hello{Version: etawire.Version2, Family: etawire.Diffusion})); err != nil {

@@ -108,7 +108,8 @@ func (t v1) receive() (message, error) {
 
 // shortCommands are those of BIP324's one-byte commands that a link acts on.
 var shortCommands = map[byte]string{
-	5: wire.CmdFeeFilter, 11: wire.CmdGetData, 17: wire.CmdNotFound, 19: wire.CmdPong, 20: cmdSendCompact, 37: cmdFeature,
+	5: wire.CmdFeeFilter, 11: wire.CmdGetData, 14: wire.CmdInv, 17: wire.CmdNotFound, 19: wire.CmdPong, 20: cmdSendCompact,
+	21: wire.CmdTx, 37: cmdFeature,
 }
 
 type v2 struct {
