@@ -87,7 +87,7 @@ func (p *Plugin) findInPeers(f *findings, peers peerCounts) {
 	const findCapable = "Add a peer that runs etarelay with --addpeer, or use --etator."
 	switch {
 	case peers.alone() && p.handsOver():
-		f.add(etajson.AlertNoCapablePeer, info, findCapable, "no capable outbound peer: own transactions are handed to one ordinary peer, which can guess that they are this node's")
+		f.add(etajson.AlertNoCapablePeer, info, findCapable, "no capable outbound peer: own transactions go to one guard, which can tell that they are this node's")
 	case peers.alone():
 		f.add(etajson.AlertNoCapablePeer, warning, findCapable, "no capable outbound peer: own transactions wait %v, then follow --etafallback=%s", relay.StrandedWait, p.opts.Fallback)
 	case peers.capableOutbound*8 < peers.outbound*7:
@@ -107,7 +107,7 @@ func (p *Plugin) findInPeers(f *findings, peers peerCounts) {
 		f.add(etajson.AlertNoInboundPeer, info, "Open the node's port, or use --etator.", "no inbound peer: this node relays little for others, so its first peer can guess which transactions are its own")
 	}
 	for _, address := range p.guards.Lost(p.guardView()) {
-		f.add(etajson.AlertGuardLost, warning, "The node keeps dialling it.", "guard %s is lost: own transactions go to other peers until it is back", address)
+		f.add(etajson.AlertGuardLost, warning, "The node keeps dialling it.", "guard %s is lost: own transactions go to the next until it is back", address)
 	}
 }
 

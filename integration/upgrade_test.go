@@ -22,8 +22,8 @@ const (
 	// secondRelease speaks version 2, but grows a larger tree whose rim trickles.
 	secondRelease = "e0dc37d"
 
-	// thirdRelease grows a narrower tree, whose rim announces each transaction alone.
-	thirdRelease = "030b2ba"
+	// thirdRelease has journal format 2, and no link of its own to a guard.
+	thirdRelease = "64ade25"
 )
 
 func firstReleaseNode(t *testing.T) regtest.NodeConfig { return releasedNode(t, firstRelease) }
@@ -44,6 +44,13 @@ func TestBesideEarlierReleases(t *testing.T) {
 			old.Flags = flags
 			relayBeside(t, old, regtest.NodeConfig{Flags: flags})
 		})
+	}
+}
+
+// TestHiddenGuardOfAnEarlierRelease has such a guard pass on a chain, and never shows the source.
+func TestHiddenGuardOfAnEarlierRelease(t *testing.T) {
+	for _, commit := range []string{firstRelease, secondRelease, thirdRelease} {
+		t.Run(commit, func(t *testing.T) { payByNamedGuard(t, "eta-hidden", releasedNode(t, commit)) })
 	}
 }
 
@@ -91,10 +98,15 @@ func relayBeside(t *testing.T, old, current regtest.NodeConfig) {
 	mineAndDrain(s.ctx, t, s.Network, all)
 }
 
-// TestJournalOfTheFirstRelease upgrades a node that was killed with a payment in each
+func TestJournalOfEachRelease(t *testing.T) {
+	for _, commit := range []string{firstRelease, secondRelease, thirdRelease} {
+		t.Run(commit, func(t *testing.T) { upgrade(t, releasedNode(t, commit)) })
+	}
+}
+
+// upgrade starts this tree on the files of a node that was killed with a payment in each
 // state that a record can show.
-func TestJournalOfTheFirstRelease(t *testing.T) {
-	old := firstReleaseNode(t)
+func upgrade(t *testing.T, old regtest.NodeConfig) {
 	s := newScene(t, regtest.Config{Simnet: true, Record: true, Nodes: []regtest.NodeConfig{old, {}}})
 	node, peer := s.Nodes[0], s.Nodes[1]
 	// An orderly stop writes the blocks to disk, where the kill leaves them.
