@@ -6,8 +6,8 @@ import (
 	"slices"
 
 	"github.com/etarelay/etarelay/btcplugin/etajson"
-	"github.com/etarelay/etarelay/btcplugin/internal/own"
 	"github.com/etarelay/etarelay/btcplugin/internal/payer"
+	"github.com/etarelay/etarelay/internal/node/own"
 	"github.com/etarelay/etarelay/relay"
 )
 
@@ -56,8 +56,8 @@ func (p *Plugin) findings(peers peerCounts, r payer.Report) findings {
 	for _, err := range r.Skipped {
 		f.add(etajson.AlertFileUnusable, warning, "Have the wallet send it again, and remove the file.", "an own transaction cannot be resumed: %v", err)
 	}
-	if p.guardProblem != nil {
-		f.add(etajson.AlertFileUnusable, warning, "Check the disk.", "the guards are drawn afresh: %v", p.guardProblem)
+	if p.guards.problem != nil {
+		f.add(etajson.AlertFileUnusable, warning, "Check the disk.", "the guards are drawn afresh: %v", p.guards.problem)
 	}
 	if !p.opts.Private() {
 		severity := warning
@@ -97,7 +97,7 @@ func (p *Plugin) findInPeers(f *findings, peers peerCounts) {
 	switch {
 	case peers.all == 0:
 		severity := critical
-		if p.now() < own.StartGrace {
+		if p.isStarting() {
 			severity = info
 		}
 		f.add(etajson.AlertNoPeer, severity, "Check the network, and any --connect flags.", "no peer: own transactions wait")
@@ -106,7 +106,7 @@ func (p *Plugin) findInPeers(f *findings, peers peerCounts) {
 	case !peers.alone() && peers.all == peers.outbound:
 		f.add(etajson.AlertNoInboundPeer, info, "Open the node's port, or use --etator.", "no inbound peer: this node relays little for others, so its first peer can guess which transactions are its own")
 	}
-	for _, address := range p.guards.Lost(p.guardView()) {
+	for _, address := range p.guards.Lost(p.guards.view()) {
 		f.add(etajson.AlertGuardLost, warning, "The node keeps dialling it.", "guard %s is lost: own transactions go to the next until it is back", address)
 	}
 }
@@ -133,7 +133,7 @@ func (f *findings) findInPayments(r payer.Report) {
 }
 
 func (p *Plugin) callsGuards(peers peerCounts) bool {
-	return p.guards != nil && len(p.guards.Route(p.guardView())) > 0 && (p.handsOver() || peers.capableOutbound > 0)
+	return p.guards.Keeper != nil && len(p.guards.Route(p.guards.view())) > 0 && (p.handsOver() || peers.capableOutbound > 0)
 }
 
 // firstHop returns how a payment would now leave.

@@ -4,6 +4,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/etarelay/etarelay/btcplugin/internal/payer"
 )
 
 // The node is catching up while it has at least so many blocks to fetch, and that number has
@@ -18,6 +20,9 @@ type chainState struct {
 	// recent is set if its tip is. validates is set if it is not catching up either: each check
 	// of a transaction would then wait for a block, and hold up its peer's other messages.
 	recent, validates atomic.Bool
+
+	// unsettled is the last change of the tip, until the mempool has followed it.
+	unsettled atomic.Pointer[payer.Block]
 
 	mu      sync.Mutex
 	backlog int

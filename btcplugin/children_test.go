@@ -34,7 +34,7 @@ func TestOwnChainTakesOneLinkAtOnce(t *testing.T) {
 			r.arrive(tx)
 		}
 		pass(time.Minute)
-		require.Zero(t, r.Info().PoolSize+r.trails.Len()+r.engine.Pending())
+		r.requireEmpty()
 		require.Zero(t, r.Info().Counters.Timeouts)
 	})
 }

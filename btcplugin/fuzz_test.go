@@ -4,12 +4,12 @@ import (
 	"testing"
 	"time"
 
+	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 	"github.com/stretchr/testify/require"
 
 	"github.com/etarelay/etarelay/btcplugin/etajson"
 	"github.com/etarelay/etarelay/btcplugin/etawire"
-	"github.com/etarelay/etarelay/btcplugin/internal/pool"
 	"github.com/etarelay/etarelay/internal/harness/regtest/wallet"
 	"github.com/etarelay/etarelay/relay"
 )
@@ -41,7 +41,7 @@ func FuzzReceive(f *testing.F) {
 			for script = script[:min(len(script), 400)]; len(script) >= 4; script = script[4:] {
 				who, tx, spoil := int(script[0])%len(peers), txs[int(script[2])%len(txs)], script[3]
 				peer, frame := peers[who], (*etawire.Frame)(nil)
-				switch what := script[1] % 12; what {
+				switch what := script[1] % 13; what {
 				case 0, 1:
 					frame = etawire.RelayFrame(relay.Message{Kind: relay.Spread + relay.Kind(what), Step: relay.Step(1 + script[2]/32), Full: true}, wallet.Raw(tx))
 				case 2:
@@ -63,6 +63,8 @@ func FuzzReceive(f *testing.F) {
 				case 10:
 					peer.leave()
 					peers[who] = joins[who]()
+				case 12:
+					frame = etawire.InvFrame([]chainhash.Hash{tx.TxHash()})
 				case 11:
 					peer.FeeFilter(int64(spoil) * 100)
 				}
@@ -72,14 +74,12 @@ func FuzzReceive(f *testing.F) {
 					}
 					peer.say(frame)
 				}
+				r.requireLimits()
 			}
 
 			pass(2 * bound)
-			require.Zero(t, r.pool.Size().Entries+r.engine.Pending(), "nothing stays for good")
-			for _, peer := range peers {
-				require.Equal(t, pool.Usage{}, peer.sent.held)
-			}
-			require.Contains(t, []etajson.State{etajson.Public, etajson.Private}, r.List(false)[0].State, "the payment is not lost")
+			r.requireEmpty()
+			require.Contains(t, []etajson.State{etajson.Public, etajson.Private}, r.Payments(false)[0].State, "the payment is not lost")
 		})
 	})
 }

@@ -10,13 +10,22 @@ import (
 	"github.com/btcsuite/btcd/mempool"
 	"github.com/btcsuite/btcd/wire/v2"
 
-	"github.com/etarelay/etarelay/btcplugin/etajson"
+	"github.com/etarelay/etarelay/btcplugin/etawire"
 	"github.com/etarelay/etarelay/btcplugin/internal/inventory"
 	"github.com/etarelay/etarelay/btcplugin/internal/payer"
+	"github.com/etarelay/etarelay/btcplugin/internal/privaterelay"
 )
 
 // This file is the ordinary protocol for transactions. Nothing in it looks at the
 // node's payments, so a peer cannot time them.
+
+const (
+	// invBatch is the most that btcd lists in one trickled inv.
+	invBatch = 1000
+
+	// hearBatch is how many items of an inv are handled before other peers get their turn.
+	hearBatch = 500
+)
 
 func isTx(item *wire.InvVect) bool { return item.Type&^wire.InvWitnessFlag == wire.InvTypeTx }
 
@@ -25,40 +34,68 @@ func isTx(item *wire.InvVect) bool { return item.Type&^wire.InvWitnessFlag == wi
 // claiming a greater height.
 func (peer *Peer) Inv(inv *wire.MsgInv) (rest *wire.MsgInv) {
 	fetches := peer.plugin.fetches()
-	peer.hear(inv, fetches)
+	peer.hear(txidsOf(inv), fetches)
 	if !fetches {
 		return inv
 	}
 	return &wire.MsgInv{InvList: slices.DeleteFunc(slices.Clone(inv.InvList), isTx)}
 }
 
-// Heard is [Peer.Inv] for a host that fetches transactions itself.
-func (peer *Peer) Heard(inv *wire.MsgInv) { peer.hear(inv, false) }
+func txidsOf(inv *wire.MsgInv) []chainhash.Hash {
+	txids := make([]chainhash.Hash, 0, len(inv.InvList))
+	for _, item := range inv.InvList {
+		if isTx(item) {
+			txids = append(txids, item.Hash)
+		}
+	}
+	return txids
+}
 
-func (peer *Peer) hear(inv *wire.MsgInv, fetches bool) {
+// onShortInv needs no hello before it, since the trickle does not wait for the outbox.
+func (peer *Peer) onShortInv(frame *etawire.Frame) error {
+	ids, err := frame.Inv()
+	for batch := range slices.Chunk(ids, hearBatch) {
+		peer.hear(peer.plugin.inventory.Resolve(batch), peer.plugin.fetches())
+	}
+	return err
+}
+
+func (peer *Peer) hear(txids []chainhash.Hash, fetches bool) {
 	p := peer.plugin
-
-	// Other peers get their turn between two batches.
-	for batch := range slices.Chunk(inv.InvList, 500) {
-		items := make([]inventory.Item, 0, len(batch))
-		for _, item := range batch {
-			if isTx(item) {
-				items = append(items, inventory.Item{Txid: item.Hash, Wanted: fetches && p.lacks(&item.Hash)})
-				peer.witness(payer.Heard, item.Hash)
-			}
+	for batch := range slices.Chunk(txids, hearBatch) {
+		items := make([]inventory.Item, len(batch))
+		for i := range batch {
+			items[i] = inventory.Item{Txid: batch[i], Wanted: fetches && p.lacks(&batch[i])}
+			peer.witness(payer.Heard, batch[i])
 		}
+		peer.findShared(items)
 		if echoes := peer.inventory.Heard(items); len(echoes) > 0 {
-			p.locked(func() {
-				p.publisher.Do(func() {
-					for _, tx := range echoes {
-						// One that is refused takes the usual way, to the usual end.
-						if p.node.Publish(tx) != nil {
-							peer.inventory.Heard([]inventory.Item{{Txid: *tx.Hash(), Wanted: p.lacks(tx.Hash())}})
-						}
-					}
-				})
-			})
+			p.locked(func() { p.publisher.Do(func() { peer.publishEchoes(echoes) }) })
 		}
+	}
+}
+
+// findShared fills in the wanted transactions that have crossed this link in private.
+func (peer *Peer) findShared(items []inventory.Item) {
+	if !peer.offered || !slices.ContainsFunc(items, func(item inventory.Item) bool { return item.Wanted }) {
+		return
+	}
+	peer.plugin.locked(func() {
+		for i := range items {
+			items[i].Shared = peer.private.Shared(etawire.Short(items[i].Txid))
+		}
+	})
+}
+
+// publishEchoes takes transactions as if the peer had sent them. One that is refused takes the
+// usual way, to the usual end.
+func (peer *Peer) publishEchoes(txs []*btcutil.Tx) {
+	p := peer.plugin
+	for _, tx := range txs {
+		if p.node.isPublic(tx.Hash()) || p.node.Publish(tx) == nil {
+			continue
+		}
+		peer.inventory.Heard([]inventory.Item{{Txid: *tx.Hash(), Wanted: p.lacks(tx.Hash())}})
 	}
 }
 
@@ -113,8 +150,8 @@ func (p *Plugin) refusesEveryCopy(tx *btcutil.Tx, err error) bool {
 	switch {
 	case !errors.As(err, new(mempool.RuleError)):
 		return true
-	case failedScript(err):
-		return strings.Contains(err.Error(), newWitnessVersion)
+	case privaterelay.FailedScript(err):
+		return strings.Contains(err.Error(), privaterelay.NewWitnessVersion)
 	case !tx.HasWitness():
 		return true
 	}
@@ -123,7 +160,7 @@ func (p *Plugin) refusesEveryCopy(tx *btcutil.Tx, err error) bool {
 		stripped.AddTxIn(&wire.TxIn{PreviousOutPoint: in.PreviousOutPoint, SignatureScript: in.SignatureScript, Sequence: in.Sequence})
 	}
 	_, err = p.node.Check(btcutil.NewTx(stripped), nil)
-	return err != nil && !failedScript(err)
+	return err != nil && !privaterelay.FailedScript(err)
 }
 
 // NotFound handles the transactions of the peer's notfound, and returns them apart from
@@ -145,12 +182,30 @@ func (peer *Peer) NotFound(msg *wire.MsgNotFound) (txs, rest *wire.MsgNotFound) 
 // it returns false is left out.
 func (peer *Peer) Announces(txid chainhash.Hash) bool { return peer.inventory.Announces(txid) }
 
+// Inventory returns the messages that announce those of the txids for which [Peer.Announces] holds.
+func (peer *Peer) Inventory(txids []chainhash.Hash) (msgs []wire.Message) {
+	txids = slices.DeleteFunc(slices.Clone(txids), func(txid chainhash.Hash) bool { return !peer.Announces(txid) })
+	for batch := range slices.Chunk(txids, invBatch) {
+		if peer.shortIDs.Load() {
+			msgs = append(msgs, etawire.InvFrame(batch))
+			continue
+		}
+		inv := &wire.MsgInv{InvList: make([]*wire.InvVect, len(batch))}
+		for i := range batch {
+			inv.InvList[i] = wire.NewInvVect(wire.InvTypeTx, &batch[i])
+		}
+		msgs = append(msgs, inv)
+	}
+	return msgs
+}
+
 // Serve is told of each transaction that the peer asks for with getdata. It returns the
 // one to send if the mempool lacks it: one that this peer was offered or told of, or nil.
+// The txid may be a padded short id.
 func (peer *Peer) Serve(txid chainhash.Hash) *btcutil.Tx {
 	tx, offered := peer.inventory.Serve(txid)
 	if offered {
-		peer.witness(payer.Fetched, txid)
+		peer.witness(payer.Fetched, *tx.Hash())
 	}
 	return tx
 }
@@ -168,12 +223,5 @@ func (peer *Peer) offer(desc *mempool.TxDesc, ancestors []*mempool.TxDesc) {
 		if peer.link.Accepts(each.FeePerKB) {
 			peer.send(parcel{inv: each.Tx.Hash(), size: chainhash.HashSize})
 		}
-	}
-}
-
-// push sends a transaction unasked.
-func (peer *Peer) push(tx *btcutil.Tx) {
-	if peer.send(parcel{msg: tx.MsgTx(), size: tx.MsgTx().SerializeSize()}) {
-		peer.told(tx, etajson.WayInv)
 	}
 }

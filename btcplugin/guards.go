@@ -3,6 +3,7 @@ package btcplugin
 import (
 	"cmp"
 	"maps"
+	"math/rand/v2"
 	"net"
 	"slices"
 	"strings"
@@ -10,6 +11,7 @@ import (
 
 	"github.com/etarelay/etarelay/btcplugin/etajson"
 	"github.com/etarelay/etarelay/btcplugin/internal/guards"
+	"github.com/etarelay/etarelay/btcplugin/internal/serial"
 	"github.com/etarelay/etarelay/internal/node/guard"
 	"github.com/etarelay/etarelay/internal/node/ladder"
 	"github.com/etarelay/etarelay/internal/node/oneshot"
@@ -25,54 +27,74 @@ const (
 	searchWidth = 16
 )
 
-func (p *Plugin) guardPolicy() guard.Policy {
-	switch {
-	case p.node.Connect == nil || p.node.Tor.Proxy != "":
-		return guard.Never
-	case p.opts.Profile == etajson.Eta:
-		return guard.WithoutCrowd
-	case p.opts.Profile == etajson.EtaHidden:
-		return guard.Always
-	}
-	return guard.Never
+// guardHost is under the plugin's lock, unless a method says otherwise. Under --txrelay=flood it has no keeper.
+type guardHost struct {
+	*guards.Keeper
+	plugin  *Plugin
+	policy  guard.Policy
+	courier *oneshot.Courier
+	rand    *rand.Rand
+
+	// problem is why the guard file could not be used at the start.
+	problem error
 }
 
-func (p *Plugin) openGuards(dir string) (problem error) {
-	p.guards, problem = guards.Open(guards.Config{
-		Dir: dir, Proxy: p.node.Proxy, Policy: p.guardPolicy(), Named: p.node.Guards.distinct(),
-		Dials: p.node.Dial != nil, Searches: p.node.Addresses != nil && !p.node.FixedPeers,
-		OutboundTarget: p.node.OutboundTarget, Patience: ladder.Wait(p.node.Trickle), Rand: p.rand,
+func newGuardHost(p *Plugin, random *rand.Rand) *guardHost {
+	g, node := &guardHost{plugin: p, policy: guard.Never, rand: random}, &p.node
+	switch {
+	case node.Connect == nil || node.Tor.Proxy != "":
+	case p.opts.Profile == etajson.Eta:
+		g.policy = guard.WithoutCrowd
+	case p.opts.Profile == etajson.EtaHidden:
+		g.policy = guard.Always
+	}
+	wait := directWait
+	if node.Proxy != "" {
+		wait = proxiedWait
+	}
+	g.courier = oneshot.NewCourier(oneshot.CourierConfig{
+		Net: node.Net, Trickle: node.Trickle, Dial: node.Connect, Wait: wait, Reached: g.reached,
+		Tokens: g.policy.SendsTokens(), Patience: ladder.Wait(node.Trickle),
+	})
+	return g
+}
+
+func (g *guardHost) open(dir string) {
+	node, disk := &g.plugin.node, &serial.Queue{Work: &g.plugin.work}
+	g.Keeper, g.problem = guards.Open(guards.Config{
+		Dir: dir, Proxy: node.Proxy, Policy: g.policy, Named: node.Guards.distinct(),
+		Dials: node.Dial != nil, Searches: node.Addresses != nil && !node.FixedPeers,
+		OutboundTarget: node.OutboundTarget, Patience: ladder.Wait(node.Trickle), Rand: g.rand,
 		Save: func(path string, state guard.State) {
-			p.disk.Do(func() {
+			disk.Do(func() {
 				if err := guard.Save(path, state); err != nil {
 					log.Errorf("Cannot save the guards: %v", err)
 				}
 			})
 		},
 	})
-	return problem
-}
-
-func (p *Plugin) newCourier() *oneshot.Courier {
-	wait := directWait
-	if p.node.Proxy != "" {
-		wait = proxiedWait
+	if g.problem != nil {
+		log.Errorf("At the start, the guards are drawn afresh: %v", g.problem)
 	}
-	return oneshot.NewCourier(oneshot.CourierConfig{
-		Net: p.node.Net, Trickle: p.node.Trickle, Dial: p.node.Connect, Wait: wait, Reached: p.reached,
-		Tokens: p.guardPolicy().SendsTokens(), Patience: ladder.Wait(p.node.Trickle),
-	})
 }
 
-func (p *Plugin) reached(address string, err error) {
+func (g *guardHost) close() {
+	if g.Keeper != nil {
+		g.Close()
+	}
+}
+
+// reached takes the lock.
+func (g *guardHost) reached(address string, err error) {
 	if err != nil {
 		log.Debugf("No link to guard %s: %v", address, err)
 	}
-	p.locked(func() { p.guards.Reached(p.guardView(), address, err) })
+	g.plugin.locked(func() { g.Reached(g.view(), address, err) })
 }
 
-func (p *Plugin) guardView() *guards.View {
-	v := &guards.View{Book: p.network.known, Online: p.isHeard() && len(p.peers) > 0, Tip: p.chain.tipTime()}
+func (g *guardHost) view() *guards.View {
+	p := g.plugin
+	v := &guards.View{Book: p.network.known, Online: p.heartbeat.isHeard() && len(p.peers) > 0, Tip: p.chain.tipTime()}
 	for _, peer := range p.peers {
 		if peer.info.Outbound && peer.link.Address != "" {
 			v.Outbound = append(v.Outbound, guards.Link{
@@ -88,7 +110,7 @@ func (p *Plugin) guardView() *guards.View {
 
 // describe sets a peer's rank and key, and reports whether its rank has changed.
 func (peer *Peer) describe() bool {
-	name, was, keeper := peer.link.Address, peer.info.Guard, peer.plugin.guards
+	name, was, keeper := peer.link.Address, peer.info.Guard, peer.plugin.guards.Keeper
 	if name == "" || keeper == nil {
 		return false
 	}
@@ -114,7 +136,8 @@ func hostOf(address string) string {
 }
 
 // rerank tells the engine of each peer whose place among the guards has changed.
-func (p *Plugin) rerank() {
+func (g *guardHost) rerank() {
+	p := g.plugin
 	for _, id := range slices.Sorted(maps.Keys(p.peers)) {
 		if peer := p.peers[id]; peer.describe() && peer.introduced {
 			peer.introduce()
@@ -122,24 +145,25 @@ func (p *Plugin) rerank() {
 	}
 }
 
-// updateGuards brings the list up to date for a payment that is about to leave.
-func (p *Plugin) updateGuards() {
-	p.guards.Paying(p.guardView())
-	p.rerank()
+// update brings the list up to date for a payment that is about to leave.
+func (g *guardHost) update() {
+	g.Paying(g.view())
+	g.rerank()
 }
 
-// tickGuards starts goroutines that do not join the plugin's work, since a dial can take long.
-func (p *Plugin) tickGuards() {
-	work := p.guards.Tick(p.guardView())
-	p.rerank()
+// tick starts goroutines that do not join the plugin's work, since a dial can take long.
+func (g *guardHost) tick() {
+	p := g.plugin
+	work := g.Tick(g.view())
+	g.rerank()
 	for _, address := range work.Dial {
 		go func() {
 			err := p.node.Dial(address)
-			p.locked(func() { p.guards.Dialled(address, err) })
+			p.locked(func() { g.Dialled(address, err) })
 		}()
 	}
 	for _, address := range work.Probe {
-		go func() { p.reached(address, p.courier.Probe(address)) }()
+		go func() { g.reached(address, g.courier.Probe(address)) }()
 	}
 	for _, peer := range p.peers {
 		if peer.link.Outbound && peer.link.Disconnect != nil && slices.Contains(work.Drop, peer.link.Address) {
@@ -147,19 +171,19 @@ func (p *Plugin) tickGuards() {
 		}
 	}
 	if work.Search > 0 {
-		go p.searchGuards(work.Search)
+		go g.search(work.Search)
 	}
 }
 
-// searchGuards takes live nodes in the order in which it drew them, not in that of their
+// search runs outside the lock. It takes live nodes in the order in which it drew them, not in that of their
 // answers: a spy can answer fast.
-func (p *Plugin) searchGuards(wanted int) {
-	candidates := p.strangers()
+func (g *guardHost) search(wanted int) {
+	candidates := g.strangers()
 	candidates = candidates[:min(len(candidates), searchWidth)]
 	results := make([]chan error, len(candidates))
 	for i, address := range candidates {
 		results[i] = make(chan error, 1)
-		go func() { results[i] <- p.courier.Probe(address) }()
+		go func() { results[i] <- g.courier.Probe(address) }()
 	}
 	var found []string
 	for i := 0; i < len(candidates) && len(found) < wanted; i++ {
@@ -167,28 +191,29 @@ func (p *Plugin) searchGuards(wanted int) {
 			found = append(found, candidates[i])
 		}
 	}
-	p.locked(func() {
-		p.guards.Found(p.guardView(), p.withoutNeighbours(found))
-		p.rerank()
+	g.plugin.locked(func() {
+		g.Found(g.view(), g.withoutNeighbours(found))
+		g.rerank()
 	})
 }
 
 // strangers draws nodes from the address book that are neither peers nor guards, in random order.
-func (p *Plugin) strangers() (found []string) {
-	addresses := p.node.Addresses()
-	p.locked(func() {
-		found = p.withoutNeighbours(addresses)
-		p.rand.Shuffle(len(found), func(i, j int) { found[i], found[j] = found[j], found[i] })
+// It takes the lock.
+func (g *guardHost) strangers() (found []string) {
+	addresses := g.plugin.node.Addresses()
+	g.plugin.locked(func() {
+		found = g.withoutNeighbours(addresses)
+		g.rand.Shuffle(len(found), func(i, j int) { found[i], found[j] = found[j], found[i] })
 	})
 	return found
 }
 
-func (p *Plugin) withoutNeighbours(addresses []string) []string {
+func (g *guardHost) withoutNeighbours(addresses []string) []string {
 	hosts := map[string]bool{}
-	for _, peer := range p.peers {
+	for _, peer := range g.plugin.peers {
 		hosts[hostOf(peer.link.Address)] = true
 	}
-	for _, address := range p.guards.All() {
+	for _, address := range g.All() {
 		hosts[hostOf(address)] = true
 	}
 	return slices.DeleteFunc(slices.Clone(addresses), func(address string) bool { return hosts[hostOf(address)] })
@@ -196,7 +221,7 @@ func (p *Plugin) withoutNeighbours(addresses []string) []string {
 
 // Hides reports whether an address is that of a hidden guard, which the node should not dial as a peer.
 func (p *Plugin) Hides(address string) (hidden bool) {
-	p.locked(func() { hidden = p.guards != nil && p.guards.Hides(p.guardView(), address) })
+	p.locked(func() { hidden = p.guards.Keeper != nil && p.guards.Hides(p.guards.view(), address) })
 	return hidden
 }
 
@@ -204,7 +229,7 @@ func (p *Plugin) Hides(address string) (hidden bool) {
 // guard, it is not dialled again until it has connected or the node restarts.
 func (p *Plugin) Removed(address string) {
 	p.locked(func() {
-		if p.guards != nil {
+		if p.guards.Keeper != nil {
 			p.guards.Removed(address)
 		}
 	})

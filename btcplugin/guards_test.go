@@ -11,7 +11,7 @@ import (
 
 	"github.com/etarelay/etarelay/btcplugin/etajson"
 	"github.com/etarelay/etarelay/btcplugin/internal/guards"
-	"github.com/etarelay/etarelay/btcplugin/internal/own"
+	"github.com/etarelay/etarelay/internal/node/own"
 )
 
 // neighbours connects the same eight stock nodes.

@@ -6,26 +6,29 @@ import (
 	"time"
 
 	"github.com/etarelay/etarelay/internal/node/ladder"
+	"github.com/etarelay/etarelay/relay"
 )
 
 // heartbeat finds out whether any peer hears the node, since a link that carries nothing can
 // look alive for minutes. Its pings go out with or without a payment, or they would show one.
 type heartbeat struct {
+	gap time.Duration
+
 	// beaten is when the last ping went out, and heard when an answer was last noticed.
 	beaten, heard time.Time
 }
 
-// beatGap is short enough that an outage is noticed well within one step of a payment.
-func (p *Plugin) beatGap() time.Duration { return ladder.Wait(p.node.Trickle) / 5 }
+// heartbeatGap is short enough that an outage is noticed well within one step of a payment.
+func heartbeatGap(trickle time.Duration) time.Duration { return ladder.Wait(trickle) / 5 }
 
 // isHeard allows for one ping that a peer has left unanswered.
-func (p *Plugin) isHeard() bool { return time.Since(p.heartbeat.heard) <= 2*p.beatGap() }
+func (h *heartbeat) isHeard() bool { return time.Since(h.heard) <= 2*h.gap }
 
 // beat pings the outbound peers in turn, and all peers if none has answered since the last time.
-func (p *Plugin) beat() {
-	h, now := &p.heartbeat, time.Now()
+func (h *heartbeat) beat(peers map[relay.PeerID]*Peer) {
+	now := time.Now()
 	var idle []*Peer
-	for _, peer := range p.peers {
+	for _, peer := range peers {
 		answered := now
 		if peer.link.Answered != nil {
 			answered = peer.link.Answered()
@@ -37,7 +40,7 @@ func (p *Plugin) beat() {
 			idle = append(idle, peer)
 		}
 	}
-	if len(idle) == 0 || now.Sub(h.beaten) < p.beatGap() {
+	if len(idle) == 0 || now.Sub(h.beaten) < h.gap {
 		return
 	}
 	if h.heard.After(h.beaten) {

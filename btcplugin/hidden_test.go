@@ -13,10 +13,10 @@ import (
 
 	"github.com/etarelay/etarelay/btcplugin/etajson"
 	"github.com/etarelay/etarelay/btcplugin/etawire"
-	"github.com/etarelay/etarelay/btcplugin/internal/own"
 	"github.com/etarelay/etarelay/internal/harness/regtest/wallet"
 	"github.com/etarelay/etarelay/internal/node/guard"
 	"github.com/etarelay/etarelay/internal/node/ladder"
+	"github.com/etarelay/etarelay/internal/node/own"
 )
 
 // These tests are of payments that go to their guards on links of their own.
@@ -225,9 +225,9 @@ func TestGuardsFromTheBookAreAliveNoPeersAndLast(t *testing.T) {
 		require.Zero(t, copiesAt(peers, tx))
 		for _, peer := range peers {
 			require.NotContains(t, guards, peer.link.Address)
-			require.NotContains(t, r.strangers(), peer.link.Address)
+			require.NotContains(t, r.guards.strangers(), peer.link.Address)
 		}
-		require.NotContains(t, r.strangers(), guards[0], "nor would Tor call it")
+		require.NotContains(t, r.guards.strangers(), guards[0], "nor would Tor call it")
 		r.mine(tx)
 
 		r.restart()

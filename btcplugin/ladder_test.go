@@ -9,9 +9,10 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/etarelay/etarelay/btcplugin/etajson"
-	"github.com/etarelay/etarelay/btcplugin/internal/own"
 	"github.com/etarelay/etarelay/btcplugin/internal/pool"
+	"github.com/etarelay/etarelay/btcplugin/internal/privaterelay"
 	"github.com/etarelay/etarelay/internal/harness/regtest/wallet"
+	"github.com/etarelay/etarelay/internal/node/own"
 	"github.com/etarelay/etarelay/relay"
 )
 
@@ -36,7 +37,7 @@ func TestLifeOfAPayment(t *testing.T) {
 		require.EqualValues(t, 3600, r.requireState(tx, etajson.Public, "").Age)
 		require.Equal(t, 1, peer.copies(tx))
 		require.Zero(t, r.flooded(tx))
-		require.Zero(t, r.Info().PoolSize+r.engine.Pending())
+		require.Zero(t, r.Info().PoolSize)
 
 		r.mine(tx)
 		r.requireState(tx, etajson.Confirmed, "")
@@ -328,7 +329,7 @@ func TestBacklogStaysWithinARelaysShare(t *testing.T) {
 		r.requireState(txs[len(txs)-1], etajson.Waiting, own.Backlog)
 		for _, tx := range txs {
 			require.Equal(t, 1, peer.copies(tx))
-			require.Less(t, r.pool.Size().Bytes, pool.PeerShare.Bytes*ownShare/100)
+			require.Less(t, r.relay.Size().Bytes, pool.PeerShare.Bytes*privaterelay.OwnShare/100)
 			r.arrive(tx)
 			pass(time.Second)
 		}

@@ -8,7 +8,7 @@ import (
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/etarelay/etarelay/btcplugin/etajson"
-	"github.com/etarelay/etarelay/btcplugin/internal/own"
+	"github.com/etarelay/etarelay/internal/node/own"
 )
 
 // The bound of docs/payments.md: so many blocks later than under a flood, by the kind of

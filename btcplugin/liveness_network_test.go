@@ -15,11 +15,11 @@ import (
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/etarelay/etarelay/btcplugin/etawire"
-	"github.com/etarelay/etarelay/btcplugin/internal/own"
 	"github.com/etarelay/etarelay/btcplugin/internal/payer"
 	"github.com/etarelay/etarelay/internal/harness/regtest/link"
 	"github.com/etarelay/etarelay/internal/node/oneshot"
 	"github.com/etarelay/etarelay/internal/node/oneshot/sockstest"
+	"github.com/etarelay/etarelay/internal/node/own"
 )
 
 const (
@@ -103,7 +103,7 @@ func (l *life) open() {
 	for i, p := range peers {
 		l.around = append(l.around, &neighbour{party: p, address: fmt.Sprint("127.0.0.1:", 2000+i)})
 	}
-	l.relay = func(desc *mempool.TxDesc) {
+	l.onFlood = func(desc *mempool.TxDesc) {
 		l.netMu.Lock()
 		defer l.netMu.Unlock()
 		l.flooding = append(l.flooding, desc.Tx.MsgTx())

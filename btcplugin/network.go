@@ -19,16 +19,19 @@ const (
 type network struct {
 	model *estimator.Model
 
+	// nodes is the operator's n, or zero, and degree is k.
+	nodes, degree int
+
 	// known is the size of the address book, and addresses follows that slowly.
 	known     int
 	addresses float64
 	updated   time.Time
 }
 
-// updateNetwork sets n to the node itself, its peers and the smoothed number of
+// update sets n to the node itself, its peers and the smoothed number of
 // known addresses.
-func (p *Plugin) updateNetwork(book int) error {
-	nw, known := &p.network, float64(book)
+func (nw *network) update(book, peers int) error {
+	known := float64(book)
 	nw.known = book
 	if nw.model == nil {
 		nw.addresses = known
@@ -40,11 +43,11 @@ func (p *Plugin) updateNetwork(book int) error {
 	}
 	nw.addresses, nw.updated = min(nw.addresses, maxObservedNodes), time.Now()
 
-	n := cmp.Or(p.opts.Nodes, min(max(1+len(p.peers)+int(nw.addresses), 2), maxObservedNodes))
+	n := cmp.Or(nw.nodes, min(max(1+peers+int(nw.addresses), 2), maxObservedNodes))
 	if nw.model != nil && nw.model.Nodes == n {
 		return nil
 	}
-	model, err := estimator.New(n, cmp.Or(p.opts.Degree, max(p.node.OutboundTarget, 1)))
+	model, err := estimator.New(n, nw.degree)
 	if err == nil {
 		nw.model = model
 	}

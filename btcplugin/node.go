@@ -10,6 +10,8 @@ import (
 	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/mempool"
 	"github.com/btcsuite/btcd/wire/v2"
+
+	"github.com/etarelay/etarelay/btcplugin/etawire"
 )
 
 // Node is what the plugin needs from btcd. Only Publish, Announce and Dial may
@@ -144,9 +146,12 @@ type Link struct {
 	Disconnect func()
 }
 
-// relayFee is the least that a transaction of this virtual size must pay.
-func (n *Node) relayFee(vsize int64) btcutil.Amount {
-	return n.MinRelayFee * btcutil.Amount(vsize) / 1000
+// wireVersion is the highest that the node speaks. Short ids need a host that asks [Peer.Serve].
+func (n *Node) wireVersion() uint32 {
+	if n.Serves {
+		return etawire.Version3
+	}
+	return etawire.Version2
 }
 
 func (n *Node) isPublic(txid *chainhash.Hash) bool { return n.Public(txid) != nil }

@@ -1,17 +1,16 @@
 package btcplugin
 
 import (
-	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/btcsuite/btcd/btcutil/v2"
 	"github.com/btcsuite/btcd/wire/v2"
-	"golang.org/x/time/rate"
 
 	"github.com/etarelay/etarelay/btcplugin/etajson"
 	"github.com/etarelay/etarelay/btcplugin/etawire"
 	"github.com/etarelay/etarelay/btcplugin/internal/inventory"
-	"github.com/etarelay/etarelay/btcplugin/internal/trail"
+	"github.com/etarelay/etarelay/btcplugin/internal/privaterelay"
 	"github.com/etarelay/etarelay/relay"
 )
 
@@ -29,21 +28,19 @@ type Peer struct {
 	link      Link
 	outbox    *outbox
 	inventory *inventory.Link
-	info      relay.Peer
 	since     time.Time
+
+	// shortIDs is set once both sides have said that they speak version 3.
+	shortIDs atomic.Bool
+
+	info relay.Peer
 
 	// offered is set if both sides advertise the service, greeted once the peer's
 	// hello has come, and introduced once the engine knows of the peer.
 	offered, greeted, introduced bool
 
-	// These count what the peer sends, and sent what it is sent.
-	txs, messages *rate.Limiter
-	budget        budget
-	parking       parking
-	sent          allowance
-
-	// feeFilter binds private messages only: see [Peer.FeeFilter].
-	feeFilter, lastFloor int64
+	private   *privaterelay.Link
+	lastFloor int64
 
 	roundTrip, pingGap time.Duration
 	nextPing           time.Time
@@ -60,17 +57,15 @@ func (p *Plugin) Connect(link Link) *Peer {
 		plugin: p, link: link, outbox: newOutbox(), since: time.Now(),
 		info:    relay.Peer{ID: relay.PeerID(link.ID), Outbound: link.Outbound},
 		offered: link.Services&p.Services() != 0,
-		txs:     rate.NewLimiter(txRate, txBurst), messages: rate.NewLimiter(messageRate, messageBurst),
 	}
-	peer.sent.txs = rate.NewLimiter(txRate, txBurst)
 	peer.inventory = p.inventory.Join(peer.info, peer.ask, func(tx *btcutil.Tx) { peer.told(tx, etajson.WayInv) })
 	go peer.outbox.drain(link)
 	p.locked(func() {
-		p.peers[peer.info.ID] = peer
+		p.peers[peer.info.ID], peer.private = peer, p.relay.Join(peer.info.ID, link.Accepts)
 		peer.describe()
 		p.heartbeat.heard = peer.since // the handshake went both ways
 		if peer.offered {
-			peer.send(parcel{msg: etawire.HelloFrame(etawire.Hello{Version: etawire.Version2, Family: p.opts.family()})})
+			peer.send(parcel{msg: etawire.HelloFrame(etawire.Hello{Version: p.node.wireVersion(), Family: p.opts.family()})})
 		} else {
 			peer.introduce()
 		}
@@ -91,7 +86,7 @@ func (peer *Peer) Close() {
 	p := peer.plugin
 	p.locked(func() {
 		delete(p.peers, peer.info.ID)
-		p.apply(p.engine.PeerDown(p.now(), peer.info.ID), trail.Anyone)
+		peer.private.Leave()
 	})
 	peer.inventory.Leave()
 	peer.outbox.close()
@@ -106,7 +101,8 @@ func (peer *Peer) greet(hello etawire.Hello) {
 	peer.greeted = true
 	peer.info.Capable = hello.Version >= etawire.Version && hello.Family == p.opts.family()
 	if peer.info.Capable {
-		peer.info.Version = min(hello.Version, etawire.Version2)
+		peer.info.Version = min(hello.Version, p.node.wireVersion())
+		peer.shortIDs.Store(peer.info.Version >= etawire.Version3)
 		peer.sendFeeFilter()
 	}
 	peer.introduce()
@@ -128,7 +124,7 @@ func (peer *Peer) sendFeeFilter() {
 // take less on priority, as it would from a stock node, which sends no filter.
 func (peer *Peer) FeeFilter(feeRate int64) (forFlood bool) {
 	peer.plugin.locked(func() {
-		peer.feeFilter = feeRate
+		peer.private.FeeFilter = feeRate
 		forFlood = peer.info.Version < etawire.Version2
 	})
 	return forFlood
@@ -136,9 +132,8 @@ func (peer *Peer) FeeFilter(feeRate int64) (forFlood bool) {
 
 // introduce tells the engine what is now known of the peer.
 func (peer *Peer) introduce() {
-	p := peer.plugin
 	peer.introduced = true
-	p.apply(p.engine.PeerUp(p.now(), peer.info), trail.Anyone)
+	peer.private.Introduce(peer.info)
 }
 
 // tick counts a peer whose hello is overdue as a stock node. An engine that saw
@@ -148,7 +143,6 @@ func (peer *Peer) tick() {
 		peer.introduce()
 	}
 	peer.sampleLatency()
-	peer.tickParked()
 }
 
 // sampleLatency takes in the last ping's result and sends the next when it is
@@ -189,22 +183,11 @@ func (peer *Peer) ping() {
 func (peer *Peer) send(p parcel) bool {
 	queued := peer.outbox.push(p)
 	if !queued {
-		peer.plugin.counters.Unsent++
+		peer.plugin.relay.Counters.Unsent++
 	}
 	return queued
 }
 
-// wants applies feefilter and relay=false, which btcd enforces for inv only, and the
-// peer's limits. The payer keeps own payments within those.
-func (p *Plugin) wants(id relay.PeerID, tx relay.TxID) bool {
-	peer, e := p.peers[id], p.pool.Get(tx)
-	switch {
-	case peer == nil || e == nil || !peer.link.Accepts(e.FeeRate()) || e.FeeRate() < peer.feeFilter:
-		return false
-	case peer.info.Capable && e.Size() > etawire.MaxTxSize:
-		return false
-	case e.IsSecret():
-		return slices.Contains(e.Payment.To, id)
-	}
-	return !peer.info.Capable || slices.Contains(e.SentTo, id) || peer.sent.allows(e)
+func (peer *Peer) sendFrame(frame *etawire.Frame) bool {
+	return peer.send(parcel{msg: frame, size: len(frame.Payload)})
 }

@@ -12,8 +12,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/etarelay/etarelay/btcplugin/etajson"
-	"github.com/etarelay/etarelay/btcplugin/internal/own"
 	"github.com/etarelay/etarelay/internal/harness/regtest/wallet"
+	"github.com/etarelay/etarelay/internal/node/own"
 )
 
 // These tests are of what a wallet, a restart or a bad disk may do to a payment's progress.

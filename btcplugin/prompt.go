@@ -5,42 +5,40 @@ import (
 	"time"
 
 	"github.com/btcsuite/btcd/chainhash/v2"
-	"github.com/btcsuite/btcd/wire/v2"
 )
-
-// invBatch is the most that btcd lists in one trickled inv.
-const invBatch = 1000
 
 // promptTrickle gathers the announcements that go ahead of each link's trickle. It has
 // one clock for all links, so that more links show a listener no more.
 type promptTrickle struct {
-	phase time.Duration
+	began time.Time
 	txids []chainhash.Hash
 }
 
-// announcePromptly adds a transaction that has just entered the mempool.
-func (p *Plugin) announcePromptly(txid chainhash.Hash, interval time.Duration) {
-	t := &p.prompt
-	if t.txids = append(t.txids, txid); len(t.txids) == 1 {
+// add takes a transaction that has just entered the mempool.
+func (t *promptTrickle) add(txid chainhash.Hash, interval time.Duration, p *Plugin) {
+	t.txids = append(t.txids, txid)
+	if len(t.txids) == 1 {
 		interval = max(interval, 1)
-		time.AfterFunc(interval-(p.now()+t.phase)%interval, func() { p.locked(p.tricklePromptly) })
+		time.AfterFunc(interval-time.Since(t.began)%interval, func() { p.locked(func() { t.send(p) }) })
 	}
 }
 
-func (p *Plugin) tricklePromptly() {
-	due := map[*Peer][]*wire.InvVect{}
-	for _, txid := range p.prompt.txids {
-		desc, item := p.node.Public(&txid), wire.NewInvVect(wire.InvTypeTx, &txid)
+func (t *promptTrickle) send(p *Plugin) {
+	due := map[*Peer][]chainhash.Hash{}
+	for _, txid := range t.txids {
+		desc := p.node.Public(&txid)
 		for _, peer := range p.peers {
-			if desc != nil && peer.link.Accepts(desc.FeePerKB) && peer.inventory.Announces(txid) {
-				due[peer] = append(due[peer], item)
+			if desc != nil && peer.link.Accepts(desc.FeePerKB) {
+				due[peer] = append(due[peer], txid)
 			}
 		}
 	}
-	p.prompt.txids = nil
-	for peer, items := range due {
-		for batch := range slices.Chunk(items, invBatch) {
-			peer.send(parcel{msg: &wire.MsgInv{InvList: batch}, size: len(batch) * chainhash.HashSize})
+	t.txids = nil
+	for peer, txids := range due {
+		for batch := range slices.Chunk(txids, invBatch) {
+			for _, msg := range peer.Inventory(batch) {
+				peer.send(parcel{msg: msg, size: len(batch) * chainhash.HashSize})
+			}
 		}
 	}
 }

@@ -8,7 +8,6 @@ import (
 	"github.com/btcsuite/btcd/mempool"
 
 	"github.com/etarelay/etarelay/btcplugin/internal/payer"
-	"github.com/etarelay/etarelay/btcplugin/internal/pool"
 )
 
 // This file takes in what becomes public: floods and blocks.
@@ -22,49 +21,11 @@ func (p *Plugin) Announced(txs []*mempool.TxDesc) {
 		p.inventory.Entered(desc.Tx)
 		p.payer.Entered(desc.Tx)
 	}
-	// Rivals are judged outside the lock.
-	var judgements []func()
 	p.locked(func() {
 		for _, desc := range txs {
-			judgements = append(judgements, p.becamePublic(desc.Tx)...)
+			p.relay.Entered(desc.Tx)
 		}
 	})
-	for _, judge := range judgements {
-		judge()
-	}
-}
-
-// becamePublic ends tx's private phase, and returns the work of judging its rivals.
-// The payer judges those that only this node has.
-func (p *Plugin) becamePublic(tx *btcutil.Tx) (judgements []func()) {
-	p.overrun(tx)
-	if e := p.pool.ByTxid(*tx.Hash()); e != nil && e.Publishing && e.Prompt {
-		p.announcePromptly(*tx.Hash(), e.Interval)
-	}
-	for _, e := range p.pool.Conflicts(tx.MsgTx()) {
-		if e.Tx.Hash().IsEqual(tx.Hash()) {
-			p.release(e)
-		} else if !e.IsSecret() {
-			judgements = append(judgements, p.recheck(e))
-		}
-	}
-	for _, peer := range p.peers {
-		peer.retryParked(func(a *arrival) bool { return a.lacks(tx.Hash()) })
-	}
-	return judgements
-}
-
-// recheck returns the work of dropping an entry that btcd would no longer take.
-func (p *Plugin) recheck(e *pool.Entry) func() {
-	var parents []*mempool.TxDesc
-	for _, parent := range p.pool.Parents(e.Tx.MsgTx()) {
-		parents = append(parents, parent.Desc())
-	}
-	return func() {
-		if _, err := p.check(e.Tx, parents); err != nil {
-			p.locked(func() { p.discard(e) })
-		}
-	}
 }
 
 // ChainChanged is a callback for the chain's notifications, to be called before
@@ -78,7 +39,7 @@ func (p *Plugin) ChainChanged(n *blockchain.Notification) {
 	for _, tx := range block.Transactions() {
 		tx.Hash()
 	}
-	change := payer.Block{Block: block, Disconnected: n.Type == blockchain.NTBlockDisconnected, Fees: p.fees(block)}
+	change := payer.Block{Block: block, Disconnected: n.Type == blockchain.NTBlockDisconnected, Fees: p.node.fees(block)}
 	p.checkSync()
 	switch {
 	case !p.opts.Private():
@@ -88,62 +49,34 @@ func (p *Plugin) ChainChanged(n *blockchain.Notification) {
 		p.inventory.TipChanged(block)
 	}
 	p.payer.TipChanged(change)
-	p.locked(func() {
-		if p.lastChange = change; !change.Disconnected {
-			p.blockConnected(block)
-		}
-	})
+	p.chain.unsettled.Store(&change)
+	if !change.Disconnected {
+		p.locked(func() { p.relay.Connected(block.Transactions()) })
+	}
 }
 
 // ChainSettled is a second callback, to be called once the mempool has followed.
 func (p *Plugin) ChainSettled(*blockchain.Notification) {
-	var change payer.Block
-	p.locked(func() { change, p.lastChange = p.lastChange, change })
-	if change.Block != nil {
+	if change := p.chain.unsettled.Swap(nil); change != nil {
 		change.Followed = true
-		p.payer.TipChanged(change)
+		p.payer.TipChanged(*change)
 		p.wake()
 	}
 }
 
-func (p *Plugin) blockConnected(block *btcutil.Block) {
-	p.blocks++
-	p.overrun(block.Transactions()...)
-	for _, peer := range p.peers {
-		peer.retryParked(func(*arrival) bool { return true })
+// fees returns the look-up of what a block's transactions paid.
+func (n *Node) fees(block *btcutil.Block) func() []btcutil.Amount {
+	if n.Spent == nil {
+		known := n.feesFromMempool(block)
+		return func() []btcutil.Amount { return known }
 	}
-	if p.pool.Size().Entries == 0 {
-		return
-	}
-	for _, tx := range block.Transactions() {
-		for _, e := range p.pool.Conflicts(tx.MsgTx()) {
-			if e.Tx.Hash().IsEqual(tx.Hash()) {
-				p.release(e)
-			} else {
-				p.discard(e)
-			}
-		}
-	}
+	return func() []btcutil.Amount { return n.feesFromSpent(block) }
 }
 
-// fees returns the look-up of what a block's transactions paid. A host that cannot say has
-// only its mempool, which btcd is about to clear of them.
-func (p *Plugin) fees(block *btcutil.Block) func() []btcutil.Amount {
-	known := slices.Repeat([]btcutil.Amount{-1}, len(block.Transactions()))
-	if p.node.Spent != nil {
-		return func() []btcutil.Amount { return feesFromSpent(block, p.node.Spent, known) }
-	}
-	for i, tx := range block.Transactions() {
-		if desc := p.node.Public(tx.Hash()); desc != nil {
-			known[i] = btcutil.Amount(desc.Fee)
-		}
-	}
-	return func() []btcutil.Amount { return known }
-}
-
-// feesFromSpent fills in fees, and leaves those of the coinbase and of a block that has gone.
-func feesFromSpent(block *btcutil.Block, find func(*btcutil.Block) ([]blockchain.SpentTxOut, error), fees []btcutil.Amount) []btcutil.Amount {
-	spent, err := find(block)
+// feesFromSpent gives -1 for the coinbase, and for all of a block that has gone.
+func (n *Node) feesFromSpent(block *btcutil.Block) []btcutil.Amount {
+	fees := slices.Repeat([]btcutil.Amount{-1}, len(block.Transactions()))
+	spent, err := n.Spent(block)
 	for i, tx := range block.MsgBlock().Transactions {
 		if err != nil || blockchain.IsCoinBaseTx(tx) || len(spent) < len(tx.TxIn) {
 			continue

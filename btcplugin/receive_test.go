@@ -14,8 +14,9 @@ import (
 
 	"github.com/etarelay/etarelay/btcplugin/etajson"
 	"github.com/etarelay/etarelay/btcplugin/etawire"
-	"github.com/etarelay/etarelay/btcplugin/internal/own"
+	"github.com/etarelay/etarelay/btcplugin/internal/privaterelay"
 	"github.com/etarelay/etarelay/internal/harness/regtest/wallet"
+	"github.com/etarelay/etarelay/internal/node/own"
 	"github.com/etarelay/etarelay/relay"
 )
 
@@ -26,7 +27,7 @@ func TestRelayedTransactionIsFreed(t *testing.T) {
 		peer.say(spread(abandoned))
 		pass(time.Hour)
 		require.Equal(t, 1, r.flooded(abandoned))
-		require.Zero(t, r.Info().PoolSize+r.Info().PoolBytes+r.engine.Pending())
+		r.requireEmpty()
 		require.Empty(t, r.records())
 	})
 }
@@ -168,9 +169,10 @@ func TestSpendWaitsForTheBlockOrParentBehindIt(t *testing.T) {
 		require.Zero(t, r.Info().Counters.Rejected)
 		pass(trickle + time.Second)
 		require.EqualValues(t, 1, r.Info().Counters.Rejected)
-		require.Empty(t, peer.parking.arrivals)
+		pass(time.Minute)
+		r.requireEmpty()
 
-		for range maxParked + 5 {
+		for range privaterelay.MaxOrphans + 5 {
 			peer.say(spread(r.childOf(r.payment())))
 		}
 		require.EqualValues(t, 1+5, r.Info().Counters.Rejected)
@@ -310,7 +312,7 @@ func TestRateLimits(t *testing.T) {
 	withRig(t, Options{}, func(t *testing.T, r *rig) {
 		public := r.payment()
 		r.arrive(public)
-		for frame, burst := range map[*etawire.Frame]int{spread(public): txBurst, brief(relay.End, public): messageBurst} {
+		for frame, burst := range map[*etawire.Frame]int{spread(public): privaterelay.TxBurst, brief(relay.End, public): privaterelay.MessageBurst} {
 			hasty, before := r.capable(inbound), r.Info()
 			hasty.say(slices.Repeat([]*etawire.Frame{frame}, burst)...)
 			tx := r.payment()

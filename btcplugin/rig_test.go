@@ -25,10 +25,10 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/etarelay/etarelay/btcplugin/etajson"
-	"github.com/etarelay/etarelay/btcplugin/internal/own"
 	"github.com/etarelay/etarelay/btcplugin/internal/payer"
 	"github.com/etarelay/etarelay/internal/harness/regtest/wallet"
 	"github.com/etarelay/etarelay/internal/node/oneshot"
+	"github.com/etarelay/etarelay/internal/node/own"
 )
 
 const trickle, coinValue, torProxy = 10 * time.Second, 1e8, "127.0.0.1:9050"
@@ -57,7 +57,7 @@ type rig struct {
 	random      rand.Source                       // in place of the seed's
 	tor         *fakeTor
 	newSender   func() payer.Sender   // in place of tor
-	relay       func(*mempool.TxDesc) // is told of each flood
+	onFlood     func(*mempool.TxDesc) // is told of each flood
 	connect     func(address string) (net.Conn, error)
 	named, book []string
 	tipTime     time.Time
@@ -89,6 +89,7 @@ func runRig(t *testing.T, seed uint64, opts Options, test func(*testing.T, *rig)
 		r.boot()
 		defer func() { r.Stop() }()
 		test(t, r)
+		r.requireLimits()
 	})
 }
 
@@ -300,8 +301,8 @@ func (r *rig) check(tx *btcutil.Tx, extra []*mempool.TxDesc) (*mempool.MempoolAc
 }
 
 func (r *rig) countFlood(desc *mempool.TxDesc) {
-	if r.relay != nil {
-		r.relay(desc)
+	if r.onFlood != nil {
+		r.onFlood(desc)
 	}
 	r.chainMu.Lock()
 	defer r.chainMu.Unlock()
@@ -422,6 +423,16 @@ func (r *rig) shows(admin bool, tx *wire.MsgTx) bool {
 	txid := tx.TxHash()
 	_, err := r.MempoolFor("getrawtransaction", admin, r.mempool).FetchTransaction(&txid)
 	return err == nil
+}
+
+func (r *rig) requireLimits() {
+	r.t.Helper()
+	r.locked(func() { require.NoError(r.t, r.relay.CheckLimits()) })
+}
+
+func (r *rig) requireEmpty() {
+	r.t.Helper()
+	r.locked(func() { require.NoError(r.t, r.relay.CheckEmpty()) })
 }
 
 func (r *rig) warned() string { return strings.Join(r.Info().Warnings, "\n") }

@@ -15,13 +15,13 @@ func (p *Plugin) Info() etajson.Info {
 	r := p.payer.Report()
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	model, peers, held, counters := p.network.model, p.countPeers(), p.pool.Size(), p.counters
+	model, peers, held, counters := p.network.model, p.countPeers(), p.relay.Size(), p.relay.Counters
 	counters.Submitted = r.Submitted
 	counters.Timeouts += r.TimeOuts
 	counters.OwnTimeouts += r.TimeOuts
 	found, guards := p.findings(peers, r), []etajson.Guard{}
-	if p.guards != nil {
-		guards = p.guards.Report(p.guardView())
+	if p.guards.Keeper != nil {
+		guards = p.guards.Report(p.guards.view())
 	}
 	return etajson.Info{
 		Profile: p.opts.Profile, Eta: p.opts.Eta,
@@ -34,16 +34,6 @@ func (p *Plugin) Info() etajson.Info {
 
 // Payments answers listprivatetransactions.
 func (p *Plugin) Payments(includeEnded bool) []etajson.Payment { return p.payer.List(includeEnded) }
-
-// List is [Plugin.Payments] without who was told.
-func (p *Plugin) List(includeEnded bool) []etajson.Transaction {
-	payments := p.Payments(includeEnded)
-	list := make([]etajson.Transaction, len(payments))
-	for i, each := range payments {
-		list[i] = each.Transaction()
-	}
-	return list
-}
 
 // Abort answers abortprivatetransaction. Its errors are RPC errors.
 func (p *Plugin) Abort(txid string) (*etajson.AbortResult, error) {

@@ -11,8 +11,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/etarelay/etarelay/btcplugin/etajson"
-	"github.com/etarelay/etarelay/btcplugin/internal/own"
 	"github.com/etarelay/etarelay/internal/harness/regtest/wallet"
+	"github.com/etarelay/etarelay/internal/node/own"
 	"github.com/etarelay/etarelay/relay"
 )
 

@@ -22,9 +22,9 @@ import (
 
 	"github.com/etarelay/etarelay/btcplugin/etajson"
 	"github.com/etarelay/etarelay/btcplugin/etawire"
-	"github.com/etarelay/etarelay/btcplugin/internal/own"
 	"github.com/etarelay/etarelay/internal/harness/regtest/wallet"
 	"github.com/etarelay/etarelay/internal/harness/twin"
+	"github.com/etarelay/etarelay/internal/node/own"
 	"github.com/etarelay/etarelay/relay"
 )
 
@@ -85,7 +85,7 @@ func (w *twins) Connect(node int, peer twin.Peer) (twin.Link, error) {
 	}
 	if peer.Capable {
 		link.Services |= etawire.Service
-		l.in <- etawire.HelloFrame(etawire.Hello{Version: etawire.Version2, Family: r.flags.family()})
+		l.in <- etawire.HelloFrame(etawire.Hello{Version: etawire.Version3, Family: r.flags.family()})
 	}
 	l.Peer, l.close = r.Connect(link), sync.OnceFunc(func() {
 		close(l.done)
@@ -144,10 +144,8 @@ func (l *btcdLink) run() {
 			queued := l.queued
 			l.queued = nil
 			l.mu.Unlock()
-			for _, txid := range queued {
-				if l.Announces(txid) {
-					l.hear(l, inv(txid))
-				}
+			for _, msg := range l.Inventory(queued) {
+				l.hear(l, msg)
 			}
 		case <-l.done:
 			return
@@ -183,7 +181,7 @@ func (l *btcdLink) handle(msg wire.Message) {
 				l.hear(l, &wire.MsgReject{Cmd: wire.CmdTx, Reason: err.Error(), Hash: *tx.Hash()})
 			}
 			for _, desc := range accepted {
-				r.relay(desc)
+				r.onFlood(desc)
 			}
 			return err
 		})
@@ -246,7 +244,7 @@ func playTwins(t *testing.T, seed uint64, script twin.Script, vary ...func(*twin
 				r.named = named
 				r.newFarNodes().set(party{Conduct: keeps, Capable: script.Setting == twin.Hidden}, named...)
 			}
-			r.relay = func(desc *mempool.TxDesc) {
+			r.onFlood = func(desc *mempool.TxDesc) {
 				w.mu.Lock()
 				defer w.mu.Unlock()
 				for _, l := range w.links[node] {

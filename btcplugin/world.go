@@ -7,24 +7,21 @@ import (
 	"github.com/btcsuite/btcd/btcutil/v2"
 
 	"github.com/etarelay/etarelay/btcplugin/internal/guards"
-	"github.com/etarelay/etarelay/btcplugin/internal/own"
 	"github.com/etarelay/etarelay/btcplugin/internal/pool"
+	"github.com/etarelay/etarelay/btcplugin/internal/privaterelay"
+	"github.com/etarelay/etarelay/internal/node/own"
 )
 
 // This file draws the picture of the node that the payer goes by.
 
 func (p *Plugin) world() own.World {
-	maps.DeleteFunc(p.rivalled, func(_ own.Txid, tx *btcutil.Tx) bool { return len(p.pool.Conflicts(tx.MsgTx())) == 0 })
 	w := own.World{
-		Heard: p.isHeard(), Fetches: p.fetches(), Rivalled: make(map[own.Txid]bool, len(p.rivalled)),
+		Heard: p.heartbeat.isHeard(), Fetches: p.fetches(), Rivalled: p.relay.Displaced(),
 		Room: pool.PeerShare.Entries, RoomBytes: maxOutboxBytes,
 	}
-	if p.guards != nil {
-		view := p.guardView()
+	if p.guards.Keeper != nil {
+		view := p.guards.view()
 		w.Guards, w.Obstacle = p.guards.Route(view), p.obstacle(view)
-	}
-	for txid := range p.rivalled {
-		w.Rivalled[txid] = true
 	}
 	hasOutbound := p.countPeers().outbound > 0
 	for _, id := range slices.Sorted(maps.Keys(p.peers)) {
@@ -34,10 +31,10 @@ func (p *Plugin) world() own.World {
 			Floor: peer.floor(), PrivateFloor: own.Never, Answered: peer.answered,
 		}
 		if peer.info.Capable {
-			link.PrivateFloor = max(link.Floor, peer.feeFilter)
+			link.PrivateFloor = max(link.Floor, peer.private.FeeFilter)
 		}
 		if peer.info.Capable && (link.Outbound || !hasOutbound) {
-			room := peer.sent.room(ownShare)
+			room := peer.private.Room(privaterelay.OwnShare)
 			w.Room, w.RoomBytes = min(w.Room, room.Entries), min(w.RoomBytes, room.Bytes)
 		}
 		w.Links = append(w.Links, link)
@@ -46,14 +43,14 @@ func (p *Plugin) world() own.World {
 }
 
 func (p *Plugin) obstacle(view *guards.View) own.Wait {
-	switch peers, young := p.countPeers(), p.now() < own.StartGrace; {
+	switch peers := p.countPeers(); {
 	case peers.outbound > 0 && peers.knownOutbound == 0, p.guards.Awaits(view):
 		return own.Starting
 	case peers.outbound == 0 && len(p.guards.Lost(view)) > 0 && len(p.guards.Route(view)) == 0:
 		return own.NoGuard
 	case !p.chain.recent.Load():
 		return own.Unsynced
-	case peers.outbound == 0 && young:
+	case peers.outbound == 0 && p.isStarting():
 		return own.Dialling
 	}
 	return ""

@@ -39,9 +39,16 @@ type clock struct {
 	limit time.Duration
 }
 
+// pace returns the time-out as it works out for this transaction at this node.
+func (c *clock) pace() pace {
+	timeout, links := c.node.Timeout, c.node.links()
+	timeout.Min.Trickles *= c.node.growth.lag(c.node, c.tx)
+	return timeout.at(c.node.Trickle, links.count, links.latency)
+}
+
 // begin starts the bounds of a new part.
 func (c *clock) begin() {
-	p := c.node.pace()
+	p := c.pace()
 	c.tx.Bound(ladder.Limit(c.node.Trickle))
 	c.limit = c.node.Now + time.Duration(hardLimit*(p.least+p.mean))
 }
@@ -55,7 +62,7 @@ func (c *clock) awaitStart(wait time.Duration) {
 // startTimeout is the time-out of a node that has handed on the hidden start. Its
 // random part is so many of that part's mean.
 func (c *clock) startTimeout(patience float64) time.Duration {
-	p, wait := c.node.pace(), float64(ladder.Wait(c.node.Trickle))
+	p, wait := c.pace(), float64(ladder.Wait(c.node.Trickle))
 	// The more stock peers there are, the likelier the start is to end in a handover.
 	// But however slow the links, the later steps must have their turn.
 	return time.Duration(min(p.least+patience*p.mean+c.node.Peers.StockShare()*wait, 2*wait))
@@ -63,13 +70,13 @@ func (c *clock) startTimeout(patience float64) time.Duration {
 
 // awaitFlood starts the time-out afresh, but never past the hard limit.
 func (c *clock) awaitFlood() {
-	c.tx.SetTimer(min(c.node.Now+c.node.pace().draw(c.node.Rand), c.limit))
+	c.tx.SetTimer(min(c.node.Now+c.pace().draw(c.node.Rand), c.limit))
 }
 
 // awaitEnd makes a node that has sent the end signal wait for the flood.
 func (c *clock) awaitEnd() {
 	c.phase = ended
-	c.tx.SetTimer(c.node.Now + c.node.pace().draw(c.node.Rand))
+	c.tx.SetTimer(c.node.Now + c.pace().draw(c.node.Rand))
 }
 
 // awaitLatency waits for the latency of one of the node's links.

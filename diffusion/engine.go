@@ -25,7 +25,7 @@ func New(cfg Config) (*Engine, error) {
 	if cfg.Rand == nil || cfg.Model == nil {
 		return nil, errors.New("an engine needs a random source and a model")
 	}
-	e := &Engine{node: node{Node: engine.NewNode(cfg.Env), Options: cfg.Options, model: cfg.Model}}
+	e := &Engine{node: node{Node: engine.NewNode(cfg.Env), Options: cfg.Options, strategies: resolve(cfg.Options), model: cfg.Model}}
 	e.node.Peers.AnySide = !cfg.OutboundOnly
 	e.routes = newRoutes(&e.node)
 	return e, nil

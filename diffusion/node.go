@@ -1,6 +1,8 @@
 package diffusion
 
 import (
+	"time"
+
 	"github.com/etarelay/etarelay/estimator"
 	"github.com/etarelay/etarelay/internal/node/engine"
 	"github.com/etarelay/etarelay/relay"
@@ -13,11 +15,18 @@ type maybePeer = engine.MaybePeer
 type node struct {
 	engine.Node
 	Options
+	strategies
 	model func() *estimator.Model
 
-	// knownPace holds until the peers change, or the model is no longer pacedFor.
-	knownPace pace
-	pacedFor  *estimator.Model
+	// known holds until the peers change.
+	known *linkSummary
+}
+
+// linkSummary is what the time-outs need to know of the peers.
+type linkSummary struct {
+	count    int
+	latency  time.Duration
+	version2 float64
 }
 
 func (n *node) addPeer(peer relay.Peer) {
@@ -25,26 +34,20 @@ func (n *node) addPeer(peer relay.Peer) {
 		peer.Guard, peer.Key = 0, 0
 	}
 	n.Peers.Set(peer)
-	n.pacedFor = nil
+	n.known = nil
 }
 
 func (n *node) removePeer(id relay.PeerID) {
 	n.Peers.Remove(id)
-	n.pacedFor = nil
+	n.known = nil
 }
 
-// pace returns the time-out as it works out at this node. The flood comes back
-// sooner where the last wave's rim announces it promptly.
-func (n *node) pace() pace {
-	if model := n.model(); n.pacedFor != model {
-		timeout := n.Timeout
-		if n.growsInOnePass() && n.HubLinks == 1 {
-			recent := n.Peers.Count(func(p relay.Peer) bool { return p.Version >= 2 })
-			timeout.Min.Trickles *= n.lastWave().Lag(float64(recent) / float64(max(model.Degree, 1)))
-		}
-		n.knownPace, n.pacedFor = timeout.at(n.Trickle, n.Peers.All()), model
+func (n *node) links() *linkSummary {
+	if n.known == nil {
+		peers := n.Peers.All()
+		n.known = &linkSummary{len(peers), meanLatency(peers), float64(n.Peers.Count(func(p relay.Peer) bool { return p.Version >= 2 }))}
 	}
-	return n.knownPace
+	return n.known
 }
 
 // depth is d.

@@ -1,6 +1,7 @@
 package diffusion
 
 import (
+	"github.com/etarelay/etarelay/internal/node/engine"
 	"github.com/etarelay/etarelay/internal/node/wave"
 	"github.com/etarelay/etarelay/relay"
 )
@@ -16,16 +17,21 @@ func (onePass) complete(*tree)     {}
 
 func (onePass) sendEnd(t *tree, to []relay.PeerID) { t.wire.sendLastWave(to, 1) }
 
-// growsInOnePass reports whether the options allow the last wave.
-func (o *Options) growsInOnePass() bool { return o.LastWave > 0 && o.FloodLevels > 0 }
+// lag is the part of the usual wait for the flood that is left, since the rim announces promptly.
+func (onePass) lag(n *node, tx *engine.Tx) float64 {
+	if n.HubLinks != 1 {
+		return 1
+	}
+	return n.lastWave(tx).Lag(n.links().version2 / float64(max(n.model().Degree, 1)))
+}
 
-func (n *node) lastWave() wave.Tree {
-	return wave.Sized(n.Eta, n.WaveWidth, n.LastWave, n.model().Nodes, n.HandOn)
+func (n *node) lastWave(tx *engine.Tx) wave.Tree {
+	return wave.Sized(n.Eta, n.WaveWidth, n.LastWave*wave.Share(tx.Size()), n.model().Nodes, n.HandOn)
 }
 
 // onLastWave handles an end signal that names this node's level.
 func (t *tree) onLastWave(from relay.PeerID, level int) {
-	shape := t.node.lastWave()
+	shape := t.node.lastWave(t.wire.tx)
 	if t.clock.phase != ended {
 		t.hangFrom(from)
 		if n := shape.Branches(level, t.node.Rand); n > 0 {

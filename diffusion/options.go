@@ -79,7 +79,8 @@ type Options struct {
 
 	// LastWave, if not zero, lets the token move first and the tree grow in one
 	// pass, where links have version 2. It is the tree's size, counted as if it never
-	// ran into itself, as a multiple of the network's.
+	// ran into itself, as a multiple of the network's. A transaction of over 500
+	// bytes, by [relay.Env].Size, gets a smaller one.
 	LastWave float64
 
 	// HubLinks is the number of links from which a node that the last wave makes
@@ -133,7 +134,7 @@ func Default() Options {
 		ClosingWave:     0.6,
 		QuickRecovery:   true,
 		Guards:          true,
-		LastWave:        2,
+		LastWave:        1.25,
 		HubLinks:        1,
 		BlindQuorum:     1,
 		RimTrickle:      0.25,

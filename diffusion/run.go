@@ -69,13 +69,10 @@ func (r *run) onToken(from relay.PeerID, t int) {
 	r.start.own = false
 	switch {
 	case !r.token.admit(t):
-	case t > 1 || r.wire.node.HandOn == 0:
+	case t > 1:
 		r.token.onToken(from, t)
 	default:
-		if r.tree.onlyPreamble(from) {
-			r.startAfresh()
-		}
-		r.start.onStart(from)
+		r.wire.node.opening.arrive(r, from)
 	}
 }
 

@@ -25,11 +25,8 @@ func (s *start) launch() {
 		s.wire.tx.Publish()
 	case !s.ladder.CanLeavePrivately():
 		s.handOver()
-	case s.node.HandOn > 0:
-		s.clock.phase = hidden
-		s.handOn()
 	default:
-		s.sendFirstToken()
+		s.node.opening.leave(s)
 	}
 }
 

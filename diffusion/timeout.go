@@ -32,7 +32,7 @@ type Timeout struct{ Min, Mean Span }
 
 // Draw returns one time-out for a node with these peers.
 func (t Timeout) Draw(rng *rand.Rand, trickle time.Duration, peers []relay.Peer) time.Duration {
-	return t.at(trickle, peers).draw(rng)
+	return t.at(trickle, len(peers), meanLatency(peers)).draw(rng)
 }
 
 // pace is a Timeout as it works out at one node.
@@ -43,8 +43,8 @@ type pace struct {
 
 // at stretches the minimum at a node with few links, which hears the flood late.
 // More links than usual do not shorten it, since anyone can open them.
-func (t Timeout) at(trickle time.Duration, peers []relay.Peer) pace {
-	latency, stretch := meanLatency(peers), math.Sqrt(engine.UsualLinks/float64(min(max(len(peers), 1), engine.UsualLinks)))
+func (t Timeout) at(trickle time.Duration, links int, latency time.Duration) pace {
+	stretch := math.Sqrt(engine.UsualLinks / float64(min(max(links, 1), engine.UsualLinks)))
 	return pace{latency, t.Min.on(time.Duration(float64(trickle)*stretch), latency), t.Mean.on(trickle, latency)}
 }
 

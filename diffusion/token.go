@@ -39,7 +39,8 @@ func (k *token) reset() {
 // admit counts a token with step t, and reports whether the node may act on it. If
 // not, the private phase has ended here.
 func (k *token) admit(t int) bool {
-	switch k.handled++; {
+	k.handled++
+	switch {
 	case k.clock.phase == ended:
 		k.wire.tx.Publish()
 	case k.handled > maxTokens || t == 0:
@@ -65,7 +66,7 @@ func (k *token) begin(except maybePeer) bool {
 func (k *token) onToken(from relay.PeerID, t int) {
 	k.tree.hangFrom(from)
 	k.tree.chooseBranches(k.tree.parent, 0)
-	k.avoidDeadEnd(from)
+	k.node.recovery.onToken(k, from)
 	k.hold(t)
 }
 
@@ -104,7 +105,7 @@ func (k *token) keep() {
 
 // nextHolder draws one of the branches.
 func (k *token) nextHolder() maybePeer {
-	if back := k.wayBack(); back.OK {
+	if back := k.node.recovery.wayBack(k); back.OK {
 		return back
 	}
 	return k.node.Peers.DrawOne(k.node.Rand, func(p relay.Peer) bool { return slices.Contains(k.tree.branches, p.ID) })
@@ -115,5 +116,23 @@ func (k *token) pass(to relay.PeerID, t int) {
 	k.step = t
 	k.tree.reroot(to)
 	k.wire.sendToken(to, t)
-	k.clock.awaitToken(t)
+	k.clock.phase = watching
+	k.node.recovery.awaitToken(k.clock, t)
+}
+
+// recover handles a token that this node passed and that seems lost.
+func (k *token) recover() {
+	k.handled++
+	if other := k.node.recovery.resend(k); other.OK {
+		k.pass(other.ID, k.step)
+	} else {
+		k.tree.end()
+	}
+}
+
+// drawUntried returns a peer that has not had the token from this node.
+func (k *token) drawUntried() maybePeer {
+	return k.node.Peers.DrawOne(k.node.Rand, func(p relay.Peer) bool {
+		return p.Capable && k.wire.tx.WantedBy(p.ID) && !k.wire.gotToken(p.ID)
+	})
 }

@@ -45,6 +45,9 @@ type growth interface {
 
 	// sendEnd closes the private phase for some neighbours.
 	sendEnd(t *tree, to []relay.PeerID)
+
+	// lag scales the time for which a node waits for the flood.
+	lag(n *node, tx *engine.Tx) float64
 }
 
 func (t *tree) reset() { t.treeState = treeState{branches: t.branches[:0], growth: paperWaves{}} }

@@ -25,7 +25,7 @@ func (t *tree) onlyPreamble(from relay.PeerID) bool {
 
 // spellLastWave sends a wave for each level that is left, and the end signal.
 func (w *wire) spellLastWave(to relay.PeerID, level int) {
-	for range 1 + min(w.node.lastWave().Below(level), w.node.maxWaves()) {
+	for range 1 + min(w.node.lastWave(w.tx).Below(level), w.node.maxWaves()) {
 		w.sendSpread(to)
 	}
 	w.sendEnd(to)
@@ -34,8 +34,8 @@ func (w *wire) spellLastWave(to relay.PeerID, level int) {
 // growthFor returns the way in which a holder with these neighbours grows the tree.
 // Among peers of version 1 alone, one pass would save nothing.
 func (n *node) growthFor(neighbours []relay.PeerID) growth {
-	if n.growsInOnePass() && slices.ContainsFunc(neighbours, n.Peers.Version2) {
-		return onePass{}
+	if slices.ContainsFunc(neighbours, n.Peers.Version2) {
+		return n.growth
 	}
 	return paperWaves{}
 }

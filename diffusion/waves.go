@@ -14,12 +14,12 @@ func (t *tree) onSpread(from relay.PeerID) {
 	case t.clock.phase == ended || t.clock.phase == keeping:
 	case !t.joined():
 		t.parent = engine.Some(from)
-		t.clock.awaitTree()
+		t.node.recovery.awaitTree(t.clock)
 	case t.parent.Is(from) && t.waves < t.node.maxWaves():
 		t.waves++
 		t.chooseBranches(t.parent, t.node.InboundBranches)
 		t.wire.sendSpread(t.branches...)
-		t.clock.awaitNextWave()
+		t.node.recovery.awaitNextWave(t.clock)
 	}
 }
 
@@ -53,5 +53,7 @@ func (paperWaves) complete(t *tree) {
 		t.wire.sendSpread(t.neighbourhood()...)
 	}
 }
+
+func (paperWaves) lag(*node, *engine.Tx) float64 { return 1 }
 
 func (paperWaves) sendEnd(t *tree, to []relay.PeerID) { t.wire.sendEnd(to...) }

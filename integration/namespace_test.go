@@ -62,4 +62,3 @@ func isolated(t *testing.T) bool {
 	require.NoError(t, err)
 	return false
 }
-

@@ -70,7 +70,7 @@ func (w realTwins) Connect(node int, peer twin.Peer) (twin.Link, error) {
 	}
 	p, err := connect(w.ctx, cfg)
 	if err == nil && peer.Capable {
-		err = errors.Join(p.Send(etawire.HelloFrame(etawire.Hello{Version: etawire.Version2, Family: etawire.Diffusion})), p.Barrier(w.ctx))
+		err = errors.Join(p.Send(etawire.HelloFrame(etawire.Hello{Version: etawire.Version3, Family: etawire.Diffusion})), p.Barrier(w.ctx))
 	}
 	return l, err
 }

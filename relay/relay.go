@@ -166,6 +166,10 @@ type Env struct {
 	// Alone lets an own transaction leave through ordinary peers, one at a time,
 	// where it would be stranded for want of a capable one. It needs Announces.
 	Alone bool
+
+	// Size returns the bytes of a transaction that the engine holds. Nil means that
+	// all are small.
+	Size func(TxID) int
 }
 
 // Engine is a private relay protocol. Times are offsets on one monotonic clock

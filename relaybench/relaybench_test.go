@@ -86,7 +86,7 @@ func TestAnOwnProtocolMeetsWhatABuiltInOneMeets(t *testing.T) {
 		return diffusion.New(diffusion.Config{Options: opts, Env: node.Env, Model: func() *estimator.Model { return node.Model }})
 	}}
 	var output bytes.Buffer
-	args := strings.Fields("--protocols eta,twin --nodes 40 --txs 60 --adoption 50% --attack blackhole --epochs 3 --churn 5% --json")
+	args := strings.Fields("--protocols eta-no-link,twin --nodes 40 --txs 60 --adoption 50% --attack blackhole --epochs 3 --churn 5% --json")
 	require.NoError(t, relaybench.Run(t.Context(), args, &output, io.Discard, twin))
 	got := results(t, output.Bytes())
 	require.Len(t, got, 2)

@@ -20,8 +20,11 @@ const Service wire.ServiceFlag = 1 << 24
 // Version is the first protocol version, which every capable peer speaks.
 const Version uint32 = 1
 
-// Version2 is the highest version that this package speaks.
+// Version2 adds full tokens, the last wave and children.
 const Version2 uint32 = 2
+
+// Version3 adds announcements by short id. It is the highest version that this package speaks.
+const Version3 uint32 = 3
 
 // Command is the name of a message on the wire.
 type Command string
@@ -35,6 +38,9 @@ const (
 
 	// CmdChild needs [Version2].
 	CmdChild Command = "etachild"
+
+	// CmdInv needs [Version3].
+	CmdInv Command = "etainv"
 )
 
 // Family tells apart protocols that share these messages but not their rules.

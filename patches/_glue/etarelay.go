@@ -7,7 +7,6 @@ import (
 	"github.com/btcsuite/btcd/btcutil/v2"
 	"github.com/btcsuite/btcd/mempool"
 	"github.com/btcsuite/btcd/mining"
-	"github.com/btcsuite/btcd/netsync"
 
 	"github.com/etarelay/etarelay/btcplugin"
 )
@@ -23,7 +22,9 @@ func (f privateRelayFlags) Validate() error {
 	return cmp.Or(f.Options.Validate(), f.Tor.Validate(f.Options), f.Guards.Validate(f.Options, f.Tor))
 }
 
-var privateRelayOptions = privateRelayFlags{Options: btcplugin.DefaultOptions()}
+func defaultPrivateRelayFlags() privateRelayFlags {
+	return privateRelayFlags{Options: btcplugin.DefaultOptions()}
+}
 
 func init() {
 	appBuild = cmp.Or(appBuild, "etarelay-"+btcplugin.Version) // a release sets it
@@ -31,18 +32,28 @@ func init() {
 	btcplugin.UseLogger(subsystemLoggers["ETAD"])
 }
 
-// privateRelay lets server.go name the type without a new import.
-type privateRelay = btcplugin.Plugin
+// privateRelay is the plugin, with the glue's own state. btcd's tests build servers without one.
+type privateRelay struct {
+	*btcplugin.Plugin
+	flags      privateRelayFlags
+	dialler    dialler
+	transports transports
+}
+
+// isOn reports whether the node relays privately.
+func (r *privateRelay) isOn() bool { return r != nil && r.flags.Private() }
 
 // initPrivateRelay needs the chain and the mempool, and must subscribe to the
 // chain before the sync manager does.
 func (s *server) initPrivateRelay() (err error) {
-	if privateRelayOptions.Private() {
-		netsync.FetchesWhileSyncing = true
-		s.txMemPool.KeepShadow()
+	r := &privateRelay{flags: cfg.privateRelay}
+	r.dialler.permanent, r.transports.new = map[string]bool{}, map[string]bool{}
+	s.privateRelay = r
+	if r.isOn() {
+		s.txMemPool.ServePrivateRelay()
 		s.addrManager.Start() // which loads the book, and does nothing when btcd calls it later
 	}
-	s.privateRelay, err = btcplugin.New(privateRelayOptions.Options, btcplugin.Node{
+	r.Plugin, err = btcplugin.New(r.flags.Options, btcplugin.Node{
 		DataDir:        cfg.DataDir,
 		Trickle:        trickleInterval(),
 		MinRelayFee:    cfg.minRelayTxFee,
@@ -62,11 +73,11 @@ func (s *server) initPrivateRelay() (err error) {
 		NewChain:  s.chain.BestSnapshot().Height == 0,
 		Dial:      s.dialGuard,
 		Proxy:     cfg.Proxy,
-		Tor:       privateRelayOptions.Tor,
+		Tor:       r.flags.Tor,
 		Net:       s.chainParams.Net,
 		Addresses: s.drawAddresses,
 
-		AdvertisesV2: v2Targets.has,
+		AdvertisesV2: r.transports.has,
 
 		CheckOwn: func(tx *btcutil.Tx, extra []*mempool.TxDesc, freeBytes float64) (*mempool.MempoolAcceptResult, error) {
 			return s.txMemPool.CheckOwn(s.chain, tx, extra, freeBytes)
@@ -79,7 +90,7 @@ func (s *server) initPrivateRelay() (err error) {
 			return int(headers - s.chain.BestSnapshot().Height)
 		},
 		Connect:    connectTo,
-		Guards:     privateRelayOptions.Guards,
+		Guards:     r.flags.Guards,
 		FixedPeers: len(cfg.ConnectPeers) > 0,
 		TipTime:    func() time.Time { return s.chain.BestSnapshot().MedianTime },
 	})

@@ -22,7 +22,7 @@ func (s *server) drawAddresses() []string {
 		if !s.suitsOneShot(address) {
 			continue
 		}
-		v2Targets.note(addrmgr.NetAddressKey(address), address.HasService(wire.SFNodeP2PV2))
+		s.privateRelay.transports.note(addrmgr.NetAddressKey(address), address.HasService(wire.SFNodeP2PV2))
 		switch {
 		case address.HasService(wire.SFNodeWitness):
 			witness[addrmgr.GroupKey(address)] = addrmgr.NetAddressKey(address)
@@ -57,8 +57,6 @@ type transports struct {
 	mu         sync.Mutex
 	new, older map[string]bool
 }
-
-var v2Targets = transports{new: map[string]bool{}}
 
 func (t *transports) note(address string, v2 bool) {
 	// Each generation has room for the draws of all rounds that can be queued.

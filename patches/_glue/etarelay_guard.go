@@ -23,8 +23,6 @@ type dialler struct {
 	banned map[string]time.Time
 }
 
-var guardDialler = dialler{permanent: map[string]bool{}, banned: map[string]time.Time{}}
-
 // dialledAsGuard reports whether the connection manager knows nothing of a link.
 func (sp *serverPeer) dialledAsGuard() bool { return sp.connReq != nil && sp.connReq.ID() == 0 }
 
@@ -33,7 +31,7 @@ func (s *server) dialGuard(address string) error {
 	if err != nil {
 		return err
 	}
-	d := &guardDialler
+	d := &s.privateRelay.dialler
 	d.mu.Lock()
 	permanent, banned := d.permanent[address], time.Now().Before(d.banned[host])
 	d.mu.Unlock()
@@ -134,10 +132,19 @@ func (state *peerState) shedInbound() {
 	}
 }
 
-func (d *dialler) noteBans(banned map[string]time.Time) {
+func (r *privateRelay) noteBans(banned map[string]time.Time) {
+	if !r.isOn() {
+		return
+	}
+	r.dialler.mu.Lock()
+	defer r.dialler.mu.Unlock()
+	r.dialler.banned = maps.Clone(banned)
+}
+
+func (d *dialler) forget(address string) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	d.banned = maps.Clone(banned)
+	delete(d.permanent, address)
 }
 
 // sparingGuards runs a command with which the operator may end links, and keeps the
@@ -148,9 +155,7 @@ func (s *rpcServer) sparingGuards(command func()) {
 	for _, each := range before {
 		if p := each.ToPeer(); !p.Inbound() && !p.Connected() {
 			s.cfg.PrivateRelay.Removed(p.Addr())
-			guardDialler.mu.Lock()
-			delete(guardDialler.permanent, p.Addr())
-			guardDialler.mu.Unlock()
+			s.cfg.PrivateRelay.dialler.forget(p.Addr())
 		}
 	}
 }

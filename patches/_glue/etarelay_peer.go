@@ -36,7 +36,7 @@ func (sp *serverPeer) privately(f func(*btcplugin.Peer)) {
 
 // withPrivateRelay adds the plugin's listeners.
 func withPrivateRelay(sp *serverPeer, c *peer.Config) *peer.Config {
-	if sp.server.privateRelay == nil || !privateRelayOptions.Private() {
+	if !sp.server.privateRelay.isOn() {
 		return c
 	}
 	sp.private.admitted = make(chan struct{})
@@ -81,7 +81,7 @@ func (s *server) admitPrivately(state *peerState, sp *serverPeer) {
 		return
 	}
 	if sp.private.admitted != nil {
-		guardDialler.admit(state, sp)
+		s.privateRelay.dialler.admit(state, sp)
 	}
 	go func() {
 		// Under --txrelay=flood the plugin only counts the peer.

@@ -2,7 +2,6 @@ package main
 
 import (
 	"cmp"
-	"slices"
 	"sync"
 	"time"
 
@@ -14,13 +13,8 @@ import (
 // This file is the trickle under private relay. btcd's own wakes a goroutine on every
 // link for every transaction.
 
-const (
-	// maxDue bounds what waits for a peer that does not read. More is dropped.
-	maxDue = 100_000
-
-	// invBatch is the most that btcd lists in one trickled inv.
-	invBatch = 1000
-)
+// maxDue bounds what waits for a peer that does not read. More is dropped.
+const maxDue = 100_000
 
 func trickleInterval() time.Duration {
 	return cmp.Or(max(cfg.TrickleInterval, 0), peer.DefaultTrickleInterval)
@@ -73,14 +67,8 @@ func (sp *serverPeer) trickle() {
 }
 
 func (sp *serverPeer) sendDue() {
-	var items []*wire.InvVect
-	for _, txid := range sp.private.due.take() {
-		if sp.private.peer.Announces(txid) {
-			items = append(items, wire.NewInvVect(wire.InvTypeTx, &txid))
-		}
-	}
-	for batch := range slices.Chunk(items, invBatch) {
-		sp.WriteNow(&wire.MsgInv{InvList: batch})
+	for _, msg := range sp.private.peer.Inventory(sp.private.due.take()) {
+		sp.WriteNow(msg)
 	}
 }
 

@@ -16,21 +16,27 @@ type Item struct {
 
 	// Wanted is set if the node lacks it and may fetch it.
 	Wanted bool
+
+	// Shared is the transaction, if it has crossed this link in a private message.
+	Shared *btcutil.Tx
 }
 
 // Heard takes a peer's inv. It returns the transactions that need no getdata because
-// this node has itself shown them to the peer.
+// the peer knows that this node has them.
 func (l *Link) Heard(items []Item) (echoes []*btcutil.Tx) {
 	b := l.book
 	defer b.lock()()
 	var requests []fetch.Request
 	for _, item := range items {
 		key := b.key(item.Txid)
-		if item.Wanted && !b.public(&item.Txid) && !b.mined.Has(key) && !b.barred.Has(item.Txid) {
-			if o := l.offers[item.Txid]; o.shown {
+		if item.Wanted && !b.public(&item.Txid) && !b.mined.Has(key) && !b.rejected.Has(key) {
+			switch o := l.offers[key]; {
+			case o.shown:
 				echoes = append(echoes, o.tx)
-				delete(l.offers, item.Txid)
-			} else {
+				delete(l.offers, key)
+			case item.Shared != nil:
+				echoes = append(echoes, item.Shared)
+			default:
 				b.renew(item.Txid)
 				requests = append(requests, b.wanted.Announced(b.now(), l.peer, relay.TxID(item.Txid))...)
 			}
@@ -60,9 +66,9 @@ func (l *Link) Arriving(tx *btcutil.Tx) bool {
 	// Two peers would hardly spoil a witness in the same way, unless they are one.
 	first, spoilt := b.spoilt.Get(wtxid)
 	if spoilt && l.peer.Outbound && first != l.peer.ID {
-		b.barred.Put(txid, struct{}{})
+		b.rejected.Put(b.key(txid), struct{}{})
 	}
-	return !public && !spoilt && !b.barred.Has(txid)
+	return !public && !spoilt && !b.rejected.Has(b.key(txid))
 }
 
 // Abandon stops fetching a transaction, and reports whether this link has named it before.
@@ -78,7 +84,7 @@ func (l *Link) Abandon(txid chainhash.Hash) bool {
 func (l *Link) Refused(tx *btcutil.Tx, everyCopy bool) {
 	defer l.book.lock()()
 	if everyCopy {
-		l.book.barred.Put(*tx.Hash(), struct{}{})
+		l.book.rejected.Put(l.book.key(*tx.Hash()), struct{}{})
 	} else {
 		l.book.spoilt.Put(*tx.WitnessHash(), l.peer.ID)
 	}
@@ -87,7 +93,7 @@ func (l *Link) Refused(tx *btcutil.Tx, everyCopy bool) {
 // Orphaned reports a transaction that the mempool has taken as an orphan.
 func (b *Book) Orphaned(txid chainhash.Hash) {
 	defer b.lock()()
-	b.orphans.Put(b.key(txid), struct{}{})
+	b.orphans.Put(b.key(txid), txid)
 }
 
 // MayBeOrphan reports whether that has lately been said of a transaction.
@@ -101,7 +107,7 @@ func (b *Book) MayBeOrphan(txid chainhash.Hash) bool {
 func (l *Link) Answered(txid chainhash.Hash, have bool) {
 	b := l.book
 	defer b.lock()()
-	if have || b.barred.Has(txid) {
+	if have || b.rejected.Has(b.key(txid)) {
 		b.wanted.Forget(relay.TxID(txid))
 	} else {
 		b.request(b.wanted.Failed(b.now(), l.peer.ID, relay.TxID(txid)))
@@ -112,7 +118,7 @@ func (l *Link) Answered(txid chainhash.Hash, have bool) {
 // may lift a refusal.
 func (b *Book) TipChanged(block *btcutil.Block) {
 	defer b.lock()()
-	b.barred.Clear()
+	b.rejected.Clear()
 	b.spoilt.Clear()
 	if block == nil {
 		b.mined.Clear()

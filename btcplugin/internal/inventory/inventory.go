@@ -6,6 +6,7 @@
 //   - A transaction that the mempool lacks is served only where it was offered.
 //   - One that a peer withholds is fetched from another, and a refused one is not.
 //
+// It goes by short ids throughout, so a txid that it is given may be a padded one.
 // An operation costs a few look-ups for each item, unless it says otherwise.
 package inventory
 
@@ -18,6 +19,7 @@ import (
 	"github.com/btcsuite/btcd/btcutil/v2"
 	"github.com/btcsuite/btcd/chainhash/v2"
 
+	"github.com/etarelay/etarelay/btcplugin/etawire"
 	"github.com/etarelay/etarelay/internal/node/fetch"
 	"github.com/etarelay/etarelay/internal/node/recent"
 	"github.com/etarelay/etarelay/relay"
@@ -45,17 +47,18 @@ type Book struct {
 	started time.Time
 	seed    maphash.Seed
 
-	mu             sync.Mutex
-	links          map[relay.PeerID]*Link
-	wanted         *fetch.Tracker
-	timer          *time.Timer
-	kept           recent.Map[chainhash.Hash, *btcutil.Tx]
-	mined, orphans recent.Map[uint64, struct{}]
+	mu      sync.Mutex
+	links   map[relay.PeerID]*Link
+	wanted  *fetch.Tracker
+	timer   *time.Timer
+	kept    recent.Map[uint64, *btcutil.Tx]
+	mined   recent.Map[uint64, struct{}]
+	orphans recent.Map[uint64, chainhash.Hash]
 
-	// barred has txids, and spoilt the wtxids of copies whose witness may be to blame,
+	// rejected has txids, and spoilt the wtxids of copies whose witness may be to blame,
 	// each with the first peer that sent it.
-	barred recent.Map[chainhash.Hash, struct{}]
-	spoilt recent.Map[chainhash.Hash, relay.PeerID]
+	rejected recent.Map[uint64, struct{}]
+	spoilt   recent.Map[chainhash.Hash, relay.PeerID]
 }
 
 // Link is one peer's page of the book.
@@ -67,7 +70,7 @@ type Link struct {
 
 	// known has the transactions that the peer knows, with whether this node announced them.
 	known  recent.Map[uint64, bool]
-	offers map[chainhash.Hash]offer
+	offers map[uint64]offer
 }
 
 type offer struct {
@@ -83,7 +86,7 @@ type offer struct {
 // just entered is never taken for one that was lost.
 func New(trickle time.Duration, public func(*chainhash.Hash) bool) *Book {
 	b := &Book{trickle: trickle, public: public, started: time.Now(), seed: maphash.MakeSeed(), links: map[relay.PeerID]*Link{}, wanted: fetch.New(trickle)}
-	b.kept.Limit, b.mined.Limit, b.barred.Limit, b.spoilt.Limit = maxKeptBytes, maxMined, maxRefused, maxRefused
+	b.kept.Limit, b.mined.Limit, b.rejected.Limit, b.spoilt.Limit = maxKeptBytes, maxMined, maxRefused, maxRefused
 	b.orphans.Limit = maxRefused
 	return b
 }
@@ -92,7 +95,7 @@ func New(trickle time.Duration, public func(*chainhash.Hash) bool) *Book {
 // Neither may block.
 func (b *Book) Join(peer relay.Peer, ask func([]chainhash.Hash), told func(*btcutil.Tx)) *Link {
 	defer b.lock()()
-	l := &Link{book: b, peer: peer, ask: ask, told: told, offers: map[chainhash.Hash]offer{}}
+	l := &Link{book: b, peer: peer, ask: ask, told: told, offers: map[uint64]offer{}}
 	l.known.Limit, b.links[peer.ID] = maxKnown, l
 	return l
 }
@@ -113,7 +116,26 @@ func (b *Book) lock() (unlock func()) {
 func (b *Book) now() time.Duration { return time.Since(b.started) }
 
 // key is short, to save memory, and salted, so that no peer can make two collide.
-func (b *Book) key(txid chainhash.Hash) uint64 { return maphash.Bytes(b.seed, txid[:]) }
+func (b *Book) key(txid chainhash.Hash) uint64 {
+	return maphash.Comparable(b.seed, etawire.Short(txid))
+}
+
+// Resolve returns the txid of each short id that the node has lately had in its mempool, if only
+// as an orphan. The others are padded.
+func (b *Book) Resolve(ids []etawire.ShortID) []chainhash.Hash {
+	defer b.lock()()
+	txids := make([]chainhash.Hash, len(ids))
+	for i, id := range ids {
+		txids[i] = id.Padded()
+		key := b.key(txids[i])
+		if tx, kept := b.kept.Get(key); kept {
+			txids[i] = *tx.Hash()
+		} else if txid, orphan := b.orphans.Get(key); orphan {
+			txids[i] = txid
+		}
+	}
+	return txids
+}
 
 // Entered reports a transaction that has entered the mempool.
 func (b *Book) Entered(tx *btcutil.Tx) {
@@ -121,16 +143,17 @@ func (b *Book) Entered(tx *btcutil.Tx) {
 	defer b.lock()()
 	b.renew(*tx.Hash())
 	b.wanted.Forget(relay.TxID(*tx.Hash()))
-	b.kept.PutWeighted(*tx.Hash(), tx, size+keptOverhead)
+	b.kept.PutWeighted(b.key(*tx.Hash()), tx, size+keptOverhead)
 }
 
 // renew treats a transaction that the mempool has had and lost as a new one. Peers have
 // probably dropped it too.
 func (b *Book) renew(txid chainhash.Hash) {
-	if b.kept.Has(txid) {
-		b.kept.Delete(txid)
+	key := b.key(txid)
+	if tx, kept := b.kept.Get(key); kept && *tx.Hash() == txid {
+		b.kept.Delete(key)
 		for _, l := range b.links {
-			l.known.Delete(b.key(txid))
+			l.known.Delete(key)
 		}
 	}
 }
@@ -145,7 +168,7 @@ func (l *Link) Repeat(txid chainhash.Hash) {
 func (l *Link) Announces(txid chainhash.Hash) bool {
 	defer l.book.lock()()
 	key := l.book.key(txid)
-	o, offered := l.offers[txid]
+	o, offered := l.offers[key]
 	if l.known.Has(key) || !offered && !l.book.public(&txid) {
 		return false
 	}
@@ -158,25 +181,27 @@ func (l *Link) Announces(txid chainhash.Hash) bool {
 
 func (l *Link) show(o offer) {
 	o.shown = true
-	l.offers[*o.tx.Hash()] = o
+	l.offers[l.book.key(*o.tx.Hash())] = o
 	l.told(o.tx)
 }
 
 // Offer lets the peer fetch a transaction for a while.
 func (l *Link) Offer(tx *btcutil.Tx) {
 	defer l.book.lock()()
-	l.offers[*tx.Hash()] = offer{tx: tx, until: time.Now().Add(l.book.trickle + fetchTime), shown: l.offers[*tx.Hash()].shown}
+	key := l.book.key(*tx.Hash())
+	l.offers[key] = offer{tx: tx, until: time.Now().Add(l.book.trickle + fetchTime), shown: l.offers[key].shown}
 }
 
 // Retract takes back a transaction's offers, but for those that a peer has been told of.
 // btcd bans a peer that keeps answering notfound.
 func (b *Book) Retract(txid chainhash.Hash) {
 	defer b.lock()()
+	key := b.key(txid)
 	for _, l := range b.links {
-		if l.offers[txid].shown {
-			l.known.Put(b.key(txid), true) // a repeat may be waiting for the trickle
+		if l.offers[key].shown {
+			l.known.Put(key, true) // a repeat may be waiting for the trickle
 		} else {
-			delete(l.offers, txid)
+			delete(l.offers, key)
 		}
 	}
 }
@@ -194,7 +219,7 @@ func (b *Book) Expire() {
 	defer b.lock()()
 	now := time.Now()
 	for _, l := range b.links {
-		maps.DeleteFunc(l.offers, func(_ chainhash.Hash, o offer) bool { return now.After(o.until) })
+		maps.DeleteFunc(l.offers, func(_ uint64, o offer) bool { return now.After(o.until) })
 	}
 }
 
@@ -202,7 +227,7 @@ func (b *Book) Expire() {
 func (l *Link) Serve(txid chainhash.Hash) (tx *btcutil.Tx, offered bool) {
 	defer l.book.lock()()
 	key := l.book.key(txid)
-	if o, ok := l.offers[txid]; ok {
+	if o, ok := l.offers[key]; ok {
 		if !o.shown {
 			l.show(o)
 		}
@@ -210,7 +235,7 @@ func (l *Link) Serve(txid chainhash.Hash) (tx *btcutil.Tx, offered bool) {
 		return o.tx, true
 	}
 	if announced, _ := l.known.Get(key); announced {
-		tx, _ = l.book.kept.Get(txid)
+		tx, _ = l.book.kept.Get(key)
 	}
 	return tx, false
 }

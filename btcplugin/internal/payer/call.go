@@ -3,8 +3,8 @@ package payer
 import (
 	"github.com/btcsuite/btcd/wire/v2"
 
-	"github.com/etarelay/etarelay/btcplugin/internal/own"
 	"github.com/etarelay/etarelay/internal/node/oneshot"
+	"github.com/etarelay/etarelay/internal/node/own"
 )
 
 // Courier takes payments to guards on links of their own, as package oneshot does.

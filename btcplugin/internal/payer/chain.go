@@ -6,7 +6,7 @@ import (
 
 	"github.com/btcsuite/btcd/mempool"
 
-	"github.com/etarelay/etarelay/btcplugin/internal/own"
+	"github.com/etarelay/etarelay/internal/node/own"
 )
 
 const (

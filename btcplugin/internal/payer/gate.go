@@ -3,8 +3,8 @@ package payer
 import (
 	"sync"
 
-	"github.com/etarelay/etarelay/btcplugin/internal/own"
 	"github.com/etarelay/etarelay/internal/node/oneshot"
+	"github.com/etarelay/etarelay/internal/node/own"
 )
 
 // gate lets a payment's one-shot links send it until it is aborted. They never wait for

@@ -8,7 +8,7 @@ import (
 	"github.com/btcsuite/btcd/chainhash/v2"
 
 	"github.com/etarelay/etarelay/btcplugin/etajson"
-	"github.com/etarelay/etarelay/btcplugin/internal/journal"
+	"github.com/etarelay/etarelay/internal/node/journal"
 	"github.com/etarelay/etarelay/relay"
 )
 
@@ -147,7 +147,7 @@ func (y *Payer) drain() {
 
 func (y *Payer) apply(e Event) {
 	m := y.machine
-	p := m.Get(e.Txid)
+	p := m.Announced(e.Txid)
 	if p == nil && (e.Kind == Told || e.Kind == ToldOverTor || e.Kind == ToldGuard) {
 		p = m.Former(e.Txid) // it may have gone out just as it ended
 	}

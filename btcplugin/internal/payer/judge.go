@@ -7,8 +7,8 @@ import (
 	"github.com/btcsuite/btcd/btcutil/v2"
 	"github.com/btcsuite/btcd/mempool"
 
-	"github.com/etarelay/etarelay/btcplugin/internal/own"
 	"github.com/etarelay/etarelay/btcplugin/internal/view"
+	"github.com/etarelay/etarelay/internal/node/own"
 )
 
 // This file asks btcd what it makes of the pending payments.

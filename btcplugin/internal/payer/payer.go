@@ -17,10 +17,10 @@ import (
 	"github.com/btcsuite/btcd/mempool"
 	"github.com/btcsuite/btclog"
 
-	"github.com/etarelay/etarelay/btcplugin/internal/journal"
-	"github.com/etarelay/etarelay/btcplugin/internal/own"
 	"github.com/etarelay/etarelay/btcplugin/internal/view"
+	"github.com/etarelay/etarelay/internal/node/journal"
 	"github.com/etarelay/etarelay/internal/node/oneshot"
+	"github.com/etarelay/etarelay/internal/node/own"
 )
 
 // Sender runs rounds over Tor, as package oneshot does.

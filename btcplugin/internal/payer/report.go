@@ -7,8 +7,8 @@ import (
 	"github.com/btcsuite/btcd/chainhash/v2"
 
 	"github.com/etarelay/etarelay/btcplugin/etajson"
-	"github.com/etarelay/etarelay/btcplugin/internal/journal"
-	"github.com/etarelay/etarelay/btcplugin/internal/own"
+	"github.com/etarelay/etarelay/internal/node/journal"
+	"github.com/etarelay/etarelay/internal/node/own"
 )
 
 // This file answers the operator. Report and List look at each payment once.

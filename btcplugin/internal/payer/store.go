@@ -10,8 +10,8 @@ import (
 	"github.com/btcsuite/btcd/btcutil/v2"
 	"github.com/btcsuite/btclog"
 
-	"github.com/etarelay/etarelay/btcplugin/internal/journal"
 	"github.com/etarelay/etarelay/btcplugin/internal/serial"
+	"github.com/etarelay/etarelay/internal/node/journal"
 )
 
 // probeGap is how often the disk is tried, payment or not.

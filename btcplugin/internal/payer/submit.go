@@ -9,8 +9,8 @@ import (
 	"github.com/btcsuite/btcd/btcutil/v2"
 	"github.com/btcsuite/btcd/mempool"
 
-	"github.com/etarelay/etarelay/btcplugin/internal/journal"
-	"github.com/etarelay/etarelay/btcplugin/internal/own"
+	"github.com/etarelay/etarelay/internal/node/journal"
+	"github.com/etarelay/etarelay/internal/node/own"
 )
 
 var errStopped = errors.New("the node is shutting down")

@@ -1,8 +1,8 @@
 package payer
 
 import (
-	"github.com/etarelay/etarelay/btcplugin/internal/own"
 	"github.com/etarelay/etarelay/internal/node/oneshot"
+	"github.com/etarelay/etarelay/internal/node/own"
 )
 
 // dial starts a round once the journal has its attempt.

@@ -10,13 +10,13 @@ import (
 // A replaced transaction pays nothing for the relay that it had.
 const MaxReplacements = 8
 
-// Succeed makes an entry the heir of rivals that btcd would let it replace. It
+// Replace makes an entry the replacement of conflicts that btcd would let it evict. It
 // reports false if one is being flooded, or they have been replaced too often.
 //
 // An own entry gives way like any other, or its refusal would mark the source.
-func (e *Entry) Succeed(rivals []*Entry) bool {
+func (e *Entry) Replace(conflicts []*Entry) bool {
 	generation := 0
-	for _, old := range rivals {
+	for _, old := range conflicts {
 		if old.Publishing {
 			return false
 		}
@@ -53,7 +53,7 @@ func distinct(n int, at func(int) *Entry) (found []*Entry) {
 }
 
 // Context returns all that btcd needs to know of the pool to judge tx, parents
-// first: its ancestors, and its rivals with their ancestors and descendants.
+// first: its ancestors, and its conflicts with their ancestors and descendants.
 func (p *Pool) Context(tx *wire.MsgTx) (descs []*mempool.TxDesc) {
 	listed, descended := map[*Entry]bool{}, map[*Entry]bool{}
 	var list, descend func(*Entry)
@@ -78,8 +78,8 @@ func (p *Pool) Context(tx *wire.MsgTx) (descs []*mempool.TxDesc) {
 	for _, parent := range p.Parents(tx) {
 		list(parent)
 	}
-	for _, rival := range p.Conflicts(tx) {
-		descend(rival)
+	for _, conflict := range p.Conflicts(tx) {
+		descend(conflict)
 	}
 	return descs
 }

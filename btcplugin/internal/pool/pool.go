@@ -51,16 +51,16 @@ type Entry struct {
 	// Idle is set while no engine has it, as when it only follows a parent.
 	Idle bool
 
-	// Timer is the engine's timer, or an idle entry's expiry.
-	Timer *time.Timer
+	// Cost is the time that its check took.
+	Cost time.Duration
 
-	// Cost is the time that its check took, and SentTo the links that have carried it.
-	Cost   time.Duration
-	SentTo []relay.PeerID
+	// SentTo are the links on which it has left in private. SharedWith adds those on which it came.
+	SentTo, SharedWith []relay.PeerID
 
 	// Payment is set while it is an attempt to send an own transaction.
 	Payment *Payment
 
+	timer      timer
 	size       int
 	own        bool
 	generation int
@@ -87,13 +87,8 @@ type Payment struct {
 // node acts like any holder.
 func (e *Entry) IsSecret() bool { return e.Payment != nil && !e.Payment.Echoed }
 
-// Rest notes that no engine has it any more.
-func (e *Entry) Rest() {
-	if e.Timer != nil {
-		e.Timer.Stop()
-	}
-	e.Idle, e.Timer = true, nil
-}
+// IsOwn reports whether it has ever been a payment.
+func (e *Entry) IsOwn() bool { return e.own }
 
 // NewEntry wraps a transaction that has passed validation.
 func NewEntry(tx *btcutil.Tx, fee btcutil.Amount, vsize int64) *Entry {
@@ -124,6 +119,9 @@ type Pool struct {
 	accounts map[relay.PeerID]*account
 	foreign  Usage
 	bytes    int
+
+	timers    timers
+	timersSet uint64
 }
 
 // New returns an empty pool.
@@ -170,8 +168,12 @@ func (p *Pool) Admits(peer relay.PeerID, size int) bool {
 }
 
 // Add records that a peer delivered an entry, which is either held or free of
-// conflicts. It returns the entries that it removed to make room.
-func (p *Pool) Add(e *Entry, from relay.PeerID) (evicted []*Entry) {
+// conflicts. It returns the entries that it removed to make room. The peer may have used up its
+// share since [Pool.Admits] was asked, and the entry is then not added.
+func (p *Pool) Add(e *Entry, from relay.PeerID) (evicted []*Entry, added bool) {
+	if a := p.accounts[from]; a != nil && !slices.Contains(e.senders, from) && !a.used.Plus(e.size).within(PeerShare) {
+		return nil, false
+	}
 	if p.byID[e.ID] == nil {
 		for !p.foreign.Plus(e.size).within(Capacity) {
 			peer, a := p.heaviest()
@@ -193,7 +195,7 @@ func (p *Pool) Add(e *Entry, from relay.PeerID) (evicted []*Entry) {
 		a.used, a.entries = a.used.Plus(e.size), append(a.entries, e)
 		e.senders = append(e.senders, from)
 	}
-	return evicted
+	return evicted, true
 }
 
 // AddOwn adds an entry, or marks a held one, as the node's own. It is never
@@ -220,6 +222,7 @@ func (p *Pool) Remove(e *Entry) {
 	if p.byID[e.ID] != e {
 		return
 	}
+	p.ClearTimer(e)
 	delete(p.byID, e.ID)
 	delete(p.byTxid, *e.Tx.Hash())
 	for _, in := range e.Tx.MsgTx().TxIn {

@@ -75,7 +75,9 @@ func TestRandomUseKeepsTheLimitsAndLeavesNothing(t *testing.T) {
 		case roll < 30:
 			p.Remove(e)
 		case p.Admits(peer, e.size):
-			for _, evicted := range p.Add(e, peer) {
+			removed, added := p.Add(e, peer)
+			require.True(t, added)
+			for _, evicted := range removed {
 				evictions++
 				require.False(t, evicted.own)
 				require.Empty(t, p.Conflicts(evicted.Tx.MsgTx()))
@@ -94,13 +96,13 @@ func TestRandomUseKeepsTheLimitsAndLeavesNothing(t *testing.T) {
 func TestReplacementsAreBounded(t *testing.T) {
 	old := spending(1000, 1)
 	for generation := 1; generation <= MaxReplacements+1; generation++ {
-		heir := spending(old.Fee+100, 1)
-		require.Equal(t, generation <= MaxReplacements, heir.Succeed([]*Entry{old}))
-		old = heir
+		replacement := spending(old.Fee+100, 1)
+		require.Equal(t, generation <= MaxReplacements, replacement.Replace([]*Entry{old}))
+		old = replacement
 	}
 	publishing := spending(1000, 1)
 	publishing.Publishing = true
-	require.False(t, spending(9000, 1).Succeed([]*Entry{publishing}))
+	require.False(t, spending(9000, 1).Replace([]*Entry{publishing}))
 }
 
 func TestContextListsParentsFirst(t *testing.T) {

@@ -65,13 +65,13 @@ func (m *mark) took(hop Hop) bool {
 
 // Book holds the trails by txid.
 type Book struct {
-	able   func(Step) bool
+	take   func(Step) bool
 	marks  map[chainhash.Hash]*mark
 	closed []*mark
 }
 
-// New returns an empty book. able reports whether the host can take a step.
-func New(able func(Step) bool) *Book { return &Book{able: able, marks: map[chainhash.Hash]*mark{}} }
+// New returns an empty book. take sends a child on, and reports whether it could.
+func New(take func(Step) bool) *Book { return &Book{take: take, marks: map[chainhash.Hash]*mark{}} }
 
 // Came notes where a whole transaction came from.
 func (b *Book) Came(tx chainhash.Hash, from Origin) {
@@ -97,23 +97,23 @@ func (b *Book) WentTo(tx chainhash.Hash, peer relay.PeerID) bool {
 	return m != nil && m.took(Hop{relay.Send, peer})
 }
 
-// Went notes a hop that a transaction took because of cause, and returns the steps
-// by which its descendants go after it, parents first.
-func (b *Book) Went(tx chainhash.Hash, hop Hop, cause Origin) []Step {
+// Went notes a hop that a transaction took because of cause, and sends its descendants after it,
+// parents first.
+func (b *Book) Went(tx chainhash.Hash, hop Hop, cause Origin) {
 	m := b.marks[tx]
 	if m == nil {
-		return nil
+		return
 	}
 	// A peer that did not bring the parent will not bring the child.
 	if !slices.Contains(m.came, cause) {
 		cause = Anyone
 	}
-	return b.record(m, turn{hop, cause}, nil)
+	b.record(m, turn{hop, cause})
 }
 
 // Follow ties a child that has come from there to those of its parents that did
-// too, and returns the steps by which it catches up with them.
-func (b *Book) Follow(child chainhash.Hash, parents []chainhash.Hash, from Origin) (steps []Step) {
+// too, and lets it catch up with them.
+func (b *Book) Follow(child chainhash.Hash, parents []chainhash.Hash, from Origin) {
 	b.Came(child, from)
 	c := b.marks[child]
 	for _, tx := range parents {
@@ -123,41 +123,32 @@ func (b *Book) Follow(child chainhash.Hash, parents []chainhash.Hash, from Origi
 	}
 	for _, m := range c.parents {
 		for _, t := range m.went {
-			steps = b.pass(c, t, steps)
+			b.pass(c, t)
 		}
 	}
-	return steps
 }
 
-func (b *Book) record(m *mark, t turn, steps []Step) []Step {
+func (b *Book) record(m *mark, t turn) {
 	if slices.Contains(m.went, t) {
-		return steps
+		return
 	}
 	m.went = append(m.went, t)
 	for _, c := range m.children {
-		steps = b.pass(c, t, steps)
+		b.pass(c, t)
 	}
-	return steps
 }
 
 // pass takes a child on its parent's turn once every parent that is still private
 // has gone that way.
-func (b *Book) pass(c *mark, t turn, steps []Step) []Step {
-	step := Step{c.tx, t.Hop}
+func (b *Book) pass(c *mark, t turn) {
 	behind := func(m *mark) bool { return m.closed.IsZero() && !m.took(t.Hop) }
 	switch {
 	case !c.closed.IsZero(), t.cause != Anyone && !slices.Contains(c.came, t.cause), slices.ContainsFunc(c.parents, behind):
-		return steps
 	case t.Op == relay.Publish && slices.Equal(c.came, []Origin{Here}):
 		// No peer has brought it, so this node may be the only one to flood it.
-		return steps
-	case c.took(t.Hop):
-	case b.able(step):
-		steps = append(steps, step)
-	default:
-		return steps
+	case c.took(t.Hop) || b.take(Step{c.tx, t.Hop}):
+		b.record(c, t)
 	}
-	return b.record(c, t, steps)
 }
 
 // Close notes that a transaction has left the private pool. Its trail stays for

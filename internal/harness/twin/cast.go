@@ -73,6 +73,8 @@ func (c *Cast) Messages(step Step) []wire.Message {
 		FilterClear: {wire.NewMsgFilterLoad([]byte{0xff}, 1, 0, wire.BloomUpdateNone), wire.NewMsgFilterClear()},
 		FeeFilter:   {wire.NewMsgFeeFilter(20_000)},
 
+		ShortInv:          {etawire.InvFrame([]chainhash.Hash{txid})},
+		ShortGetData:      {getData(etawire.Short(txid).Padded())},
 		Spread:            {whole(c.Payment, relay.Spread)},
 		Token:             {whole(c.Payment, relay.Token)},
 		BareSpread:        {bare(c.Payment, relay.Spread)},
@@ -84,6 +86,11 @@ func (c *Cast) Messages(step Step) []wire.Message {
 		PrivateWeakRival:  {whole(c.weakRival, relay.Spread), bare(c.weakRival, relay.End)},
 		Other:             {whole(c.other, relay.Token)},
 	}[step]
+}
+
+// names reports whether a transaction is among some txids or padded short ids.
+func names(txids []chainhash.Hash, tx *wire.MsgTx) bool {
+	return slices.Contains(txids, tx.TxHash()) || slices.Contains(txids, etawire.Short(tx.TxHash()).Padded())
 }
 
 // describe names each thing that a message says of the cast.
@@ -103,7 +110,7 @@ func (c *Cast) describe(msg wire.Message) (words []string) {
 		switch {
 		case private.Tx == relay.TxID(tx.WitnessHash()):
 			words = append(words, fmt.Sprint(private.Kind, " of ", name, ", step ", private.Step, ", whole ", private.Full))
-		case slices.Contains(txids, tx.TxHash()):
+		case names(txids, tx):
 			words = append(words, verb+" of "+name)
 		}
 	}

@@ -11,6 +11,8 @@ import (
 
 	"github.com/btcsuite/btcd/wire/v2"
 
+	"github.com/etarelay/etarelay/btcplugin/etawire"
+	"github.com/etarelay/etarelay/internal/harness/regtest/link"
 	"github.com/etarelay/etarelay/internal/harness/regtest/wallet"
 	"github.com/etarelay/etarelay/relay"
 )
@@ -179,23 +181,22 @@ func (g *game) disconnect() {
 }
 
 // serve plays an outbound peer.
-func (g *game) serve(s *side, i int, link Link, msg wire.Message) {
-	switch msg := msg.(type) {
-	case *wire.MsgInv:
-		for _, item := range msg.InvList {
-			if item.Hash == g.Payment.TxHash() {
-				s.mu.Lock()
-				s.told[i] = true
-				s.mu.Unlock()
-				if !g.Deaf {
-					_ = link.Send(getData(item.Hash)) // a link that has ended needs no answer
-				}
-			}
-		}
-	case *wire.MsgGetData:
-		if !g.Deaf && slices.ContainsFunc(msg.InvList, func(item *wire.InvVect) bool { return item.Hash == g.Payment.TxHash() }) {
-			_ = link.Send(g.Payment)
-		}
+func (g *game) serve(s *side, i int, to Link, msg wire.Message) {
+	if _, txids := link.Parse(msg); !names(txids, g.Payment) {
+		return
+	}
+	var answer wire.Message
+	switch msg.Command() {
+	case wire.CmdInv, string(etawire.CmdInv):
+		s.mu.Lock()
+		s.told[i] = true
+		s.mu.Unlock()
+		answer = getData(g.Payment.TxHash())
+	case wire.CmdGetData:
+		answer = g.Payment
+	}
+	if answer != nil && !g.Deaf {
+		_ = to.Send(answer) // a link that has ended needs no answer
 	}
 }
 

@@ -32,6 +32,8 @@ const (
 	FeeFilter   Step = "feefilter"
 	Return      Step = "leave-and-return"
 
+	ShortInv          Step = "short-inv"
+	ShortGetData      Step = "short-getdata"
 	Spread            Step = "spread"
 	Token             Step = "token"
 	BareSpread        Step = "bare-spread"
@@ -58,7 +60,7 @@ const (
 // Steps lists them all, the common ones more than once.
 var Steps = []Step{
 	Inv, Inv, LongInv, GetData, GetData, NotFound, Tx, BadWitness, Child, Rival, WeakRival, Mempool, FilterLoad, FilterClear, FeeFilter, Return,
-	Spread, Token, BareSpread, BareToken, End, PrivateBadWitness, PrivateChild, PrivateRival, PrivateWeakRival, Other,
+	ShortInv, ShortGetData, Spread, Token, BareSpread, BareToken, End, PrivateBadWitness, PrivateChild, PrivateRival, PrivateWeakRival, Other,
 	Flood, Flood, Block, Block, Confirm, Restart, Resend, Pause, Pause, Pause, LongPause,
 }
 

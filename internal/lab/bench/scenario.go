@@ -9,6 +9,7 @@ import (
 	"math/rand/v2"
 	"time"
 
+	"github.com/etarelay/etarelay/btcplugin/etawire"
 	"github.com/etarelay/etarelay/estimator"
 	"github.com/etarelay/etarelay/internal/lab/graph"
 	"github.com/etarelay/etarelay/internal/lab/sim"
@@ -29,6 +30,9 @@ const (
 	minTrickle = 10 * time.Millisecond
 	maxTrickle = time.Minute
 	maxRate    = 1000
+
+	// minTxSize is the least that Bitcoin Core relays.
+	minTxSize = 65
 )
 
 const (
@@ -51,6 +55,9 @@ type Scenario struct {
 	// Rate is the network's transactions a second. At zero each one runs alone.
 	Rate float64
 
+	// TxSize is the bytes of each transaction.
+	TxSize int
+
 	// AssumedNodes is the nodes' estimate of n. Zero means the true one.
 	AssumedNodes int
 
@@ -71,7 +78,7 @@ func Reference() Scenario {
 			Topology: world.KOut, Nodes: 1000, Degree: 8, Latency: world.LogNormal,
 			Attack: world.Passive, Stock: world.Btcd, SpyLinks: 4, Spies: 0.1, Adoption: 1,
 		},
-		Txs: 2000, Batch: 50, Trickle: 10 * time.Second, EpochGap: 10 * time.Minute, Seed: 1,
+		Txs: 2000, Batch: 50, TxSize: sim.TxSize, Trickle: 10 * time.Second, EpochGap: 10 * time.Minute, Seed: 1,
 	}
 }
 
@@ -94,6 +101,8 @@ func (s Scenario) Validate() error {
 		return fmt.Errorf("--batch must be from 1 to %d, not %d", MaxBatch, s.Batch)
 	case s.Trickle < minTrickle || s.Trickle > maxTrickle:
 		return fmt.Errorf("--trickle must be from %v to %v, not %v", minTrickle, maxTrickle, s.Trickle)
+	case s.TxSize < minTxSize || s.TxSize > etawire.MaxTxSize:
+		return fmt.Errorf("--tx-size must be from %d to %d bytes, not %d", minTxSize, etawire.MaxTxSize, s.TxSize)
 	case !(s.Rate >= 0 && s.Rate <= maxRate):
 		return fmt.Errorf("--rate must be from 0 to %d, not %v", maxRate, s.Rate)
 	case s.AssumedNodes != 0 && (s.AssumedNodes < 2 || s.AssumedNodes > estimator.MaxNodes):
@@ -206,5 +215,5 @@ func (s Scenario) lifetimeTxs() int { return linkedIn(s.Txs) * s.Epochs }
 
 func (s Scenario) simConfig(p sim.Protocol) (sim.Config, error) {
 	model, err := s.Model()
-	return sim.Config{Protocol: p, Trickle: s.Trickle, Model: model, Rate: s.Rate}, cmp.Or(err, p.Validate())
+	return sim.Config{Protocol: p, Trickle: s.Trickle, Model: model, Rate: s.Rate, TxSize: s.TxSize}, cmp.Or(err, p.Validate())
 }

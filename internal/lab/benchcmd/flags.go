@@ -60,6 +60,7 @@ func (f *benchFlags) register(cmd *cobra.Command) {
 	set.StringVar(&f.latency, "latency", string(s.Latency), "lognormal or regions")
 	set.DurationVar(&s.Trickle, "trickle", s.Trickle, "btcd's --trickleinterval")
 	set.Float64Var(&s.Rate, "rate", 0, "the network's transactions a second, which share inv headers (default each alone)")
+	set.IntVar(&s.TxSize, "tx-size", s.TxSize, "`BYTES` of each transaction")
 	set.IntVar(&f.eta, "eta", diffusion.Default().Eta, "η, the branches of a tree node")
 	set.IntVar(&s.AssumedNodes, "assume-nodes", 0, "the nodes' estimate of n (default the true n)")
 	set.IntVar(&s.Txs, "txs", s.Txs, fmt.Sprintf("transactions to score; %d with --live", liveTxs))

@@ -48,7 +48,7 @@ func TestPosingSpiesGetInvsAndNoPrivateMessage(t *testing.T) {
 		private := false
 		for _, source := range senders[:20] {
 			trace := s.Run(source)
-			private = private || slices.ContainsFunc(trace.Sightings, func(seen world.Sighting) bool { return seen.Kind != world.Inv })
+			private = private || slices.ContainsFunc(trace.Sightings, func(seen world.Sighting) bool { return seen.Kind != world.Inv && seen.Kind != world.Call })
 			if !trace.Delivered {
 				t.Errorf("%s: a transaction was lost", tactic)
 			}
@@ -90,7 +90,7 @@ func TestAPeerThatFetchesLeavesAPaymentToTheNextBlock(t *testing.T) {
 	s.Run(0)
 	first, end := s.world.Span(0)
 	told := slices.Sorted(slices.Values(s.flood.due[first:end]))
-	if told[0].duration() > trickle || told[1].duration() < blockTime || told[2].duration() > blockTime+trickle || s.publicHonest != 4 {
+	if told[0].duration() > trickle || told[1].duration() < blockTime.duration() || told[2].duration() > blockTime.duration()+trickle || s.publicHonest != 4 {
 		t.Errorf("its peers were told after %v µs, and %d nodes have it", told, s.publicHonest)
 	}
 }
@@ -104,8 +104,8 @@ func TestASourceThatGivesUpTellsInboundPeersLast(t *testing.T) {
 		blackHole   bool
 		least, most time.Duration
 	}{
-		{"its outbound peer floods", append(slices.Clip(g.Edges), graph.Edge{Dialer: 3, Listener: 0}), false, 0, 4 * trickle},
-		{"its outbound peer only fetches", g.Edges, true, ladder.FloodAfter * blockTime, ladder.FloodAfter*blockTime + trickle},
+		{"its outbound peer floods", append(slices.Clip(g.Edges), graph.Edge{Dialer: 3, Listener: 0}), false, ladder.Limit(trickle), ladder.Limit(trickle) + 4*trickle},
+		{"its outbound peer only fetches", g.Edges, true, ladder.FloodAfter * blockTime.duration(), ladder.FloodAfter*blockTime.duration() + trickle},
 		{"it has no outbound peer", append(slices.Clip(g.Edges[1:]), graph.Edge{Dialer: 0, Listener: 1}), false, 2 * trickle, 11 * trickle},
 	} {
 		s, _ := load(t, Flood, world.Spec{Topology: world.Given, Graph: &graph.Graph{Nodes: 4, Edges: c.edges}, Nodes: 4, Attack: world.Passive, Adoption: 1})
@@ -117,7 +117,7 @@ func TestASourceThatGivesUpTellsInboundPeersLast(t *testing.T) {
 		s.Run(1)
 		toListener := world.ArcID(slices.IndexFunc(s.world.Arcs, func(a world.Arc) bool { return a.To == 2 && s.world.Arcs[a.Back].To == 1 }))
 		wantOrigin := graph.Node(1)
-		if c.least == 0 {
+		if len(c.edges) > len(g.Edges) {
 			wantOrigin = 0
 		}
 		if told := s.flood.due[toListener].duration(); s.trace.Origin != wantOrigin || told < c.least || told > c.most+trickle {

@@ -10,6 +10,7 @@ import (
 	"github.com/etarelay/etarelay/internal/lab/graph"
 	"github.com/etarelay/etarelay/internal/lab/world"
 	"github.com/etarelay/etarelay/internal/node/guard"
+	"github.com/etarelay/etarelay/internal/node/journal"
 	"github.com/etarelay/etarelay/internal/node/ladder"
 	"github.com/etarelay/etarelay/relay"
 )
@@ -97,28 +98,18 @@ func (s *Sim) strangers(v graph.Node, rng *rand.Rand) (found []world.Identity) {
 // Unseat fills the inbound slots of the guard that got the last payment, for good. Bitcoin Core
 // would evict one of the spies' links for a caller, so only btcd is shut off so.
 func (s *Sim) Unseat() {
-	if s.own.called == 0 {
+	if !s.payer.called {
 		return
 	}
-	if g := s.own.guards[0]; !s.world.RunsCore(g) && !s.world.Roles[g].Spy {
+	if g := s.payer.guards[0]; !s.world.RunsCore(g) && !s.world.Roles[g].Spy {
 		s.full[s.world.Identity(g)] = true
 	}
 }
 
-// call takes the payment to the next guard, or leaves it to blocks.
-func (s *Sim) call(now micros) {
-	own, source := &s.own, s.trace.Source
-	switch {
-	case s.nodes[source].public:
-		return
-	case own.called == len(own.guards), own.called > 0 && s.hasKept(own.guards[own.called-1]):
-		own.fetched = true
-		s.stepOwn(now)
-		return
-	}
-	s.trace.SourceTimedOut = own.called > 0
-	g := own.guards[own.called]
-	own.called++
+// call takes the payment to a guard.
+func (s *Sim) call(now micros, g graph.Node) {
+	source := s.trace.Source
+	s.payer.called = true
 
 	// TCP's handshake and Bitcoin's each take a round trip, and the hello a third.
 	oneWays := micros(5)
@@ -128,11 +119,15 @@ func (s *Sim) call(now micros) {
 		s.bill.messages, s.bill.bytes = s.bill.messages+helloMessages, s.bill.bytes+helloBytes
 	}
 	s.queue.push(now+oneWays*ceilMicros(s.world.DrawLatency(s.rng, source, g)), event{kind: callArrives, ref: int32(g)})
-	s.queue.push(now+ceilMicros(ladder.Wait(s.cfg.Trickle)), event{kind: callDue})
 }
 
-// hasKept is a guard's answer when the source asks it for the payment. A black hole says that it has.
-func (s *Sim) hasKept(g graph.Node) bool { return s.nodes[g].public || s.swallows(g) }
+// inquire is a guard's answer when the source asks it for the payment. A black hole says that it has it.
+func (s *Sim) inquire(g graph.Node) journal.Result {
+	if s.nodes[g].public || s.swallows(g) {
+		return journal.Kept
+	}
+	return journal.Denied
+}
 
 func (s *Sim) getsToken(g graph.Node) bool {
 	return s.cfg.Protocol.ownLink.SendsTokens() && s.claimsSupport(s.trace.Source, g)
@@ -146,12 +141,17 @@ func (s *Sim) answer(now micros, g graph.Node) {
 	if inPrivate {
 		s.bill.add(s.tariff.size(token))
 	} else {
-		s.bill.add(txBytes)
+		s.bill.add(s.tariff.tx)
 	}
 	if s.world.Roles[g].Spy {
 		first, _ := s.world.Span(source)
 		s.sight(now, world.Sighting{Arc: first, Kind: world.Call, Full: true})
 	}
+	y := &s.payer
+	y.rules(now).ToldGuard(y.payment, addressOf(g))
+	y.machine.Received(y.payment, addressOf(g))
+	y.machine.Released(y.payment)
+
 	s.hold(g)
 	switch {
 	case s.swallows(g) || s.nodes[g].public:

@@ -11,14 +11,14 @@ import (
 	"github.com/etarelay/etarelay/relay"
 )
 
-// TxSize is the size of every simulated transaction.
+// TxSize is the size of a simulated transaction, unless the user sets another.
 const TxSize = 250
 
 // Sizes on the wire, with the v1 header. An inv or a getdata is a list of entries.
 const (
 	listBytes  = wire.MessageHeaderSize + 1
 	entryBytes = 36
-	txBytes    = wire.MessageHeaderSize + TxSize
+	shortBytes = len(etawire.ShortID{})
 )
 
 // bill is what one transaction has sent so far.
@@ -28,6 +28,9 @@ type bill struct {
 
 	// These are the prompt invs, and the getdata that answer them.
 	promptInvs, promptGetdatas int
+
+	// shortIDs are those of all invs that go by short id.
+	shortIDs int
 
 	// messages and bytes count everything else.
 	messages, bytes int
@@ -44,6 +47,9 @@ type tariff struct {
 	inv     [softwares]float64
 	getdata float64
 
+	// tx is the bytes of a tx message.
+	tx int
+
 	// perArc is the network's transactions a second, over its links' directions.
 	perArc float64
 
@@ -56,6 +62,8 @@ type tariff struct {
 
 // setRate shares headers among the transactions that a busy link lists together.
 func (s *Sim) setRate() {
+	s.tariff.tx = wire.MessageHeaderSize + s.cfg.txSize()
+
 	// Except under stock btcd, only one end of a link announces each transaction.
 	perTick, perTimer := s.cfg.Rate*s.cfg.Trickle.Seconds(), s.cfg.Rate*(coreOutboundMean+coreInboundMean)/4e6
 	s.tariff.inv = [softwares]float64{
@@ -98,7 +106,7 @@ func (t *tariff) size(m relay.Message) int {
 	}
 	known := &t.private[slot]
 	if known.size == 0 || known.msg != m {
-		known.msg, known.size = m, wire.MessageHeaderSize+len(etawire.RelayFrame(m, make([]byte, TxSize)).Payload)
+		known.msg, known.size = m, wire.MessageHeaderSize+len(etawire.RelayFrame(m, make([]byte, t.tx-wire.MessageHeaderSize)).Payload)
 	}
 	return known.size
 }
@@ -114,5 +122,5 @@ func (t *tariff) total(b bill, interval time.Duration) (messages, bytes int) {
 		messages += invs
 		listed += float64(invs) * t.inv[runs]
 	}
-	return messages, b.bytes + int(math.Round(listed))
+	return messages, b.bytes + int(math.Round(listed)) - b.shortIDs*(entryBytes-shortBytes)
 }

@@ -56,7 +56,7 @@ func (p Protocol) Validate() error {
 // setup is that of a node with default flags.
 func (c Config) setup(random rand.Source) Setup {
 	return Setup{
-		Env:   relay.Env{Rand: rand.New(random), Trickle: c.Trickle, Announces: true, Alone: true},
+		Env:   relay.Env{Rand: rand.New(random), Trickle: c.Trickle, Announces: true, Alone: true, Size: func(relay.TxID) int { return c.txSize() }},
 		Epoch: c.epochLength(), Model: func() *estimator.Model { return c.Model },
 	}
 }

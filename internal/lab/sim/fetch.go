@@ -7,6 +7,7 @@ import (
 	"github.com/etarelay/etarelay/internal/lab/graph"
 	"github.com/etarelay/etarelay/internal/lab/world"
 	"github.com/etarelay/etarelay/internal/node/fetch"
+	"github.com/etarelay/etarelay/internal/node/own"
 	"github.com/etarelay/etarelay/relay"
 )
 
@@ -27,6 +28,9 @@ type fetchState struct {
 	sure, slack []micros
 	wait        micros
 
+	// crossed has, for each arc, the last run whose transaction went over its link in private.
+	crossed []uint32
+
 	// tracker is that of all patched nodes at once: each node is a transaction to it,
 	// and each arc a peer. waking is set while its timer is in the queue.
 	tracker *fetch.Tracker
@@ -36,6 +40,7 @@ type fetchState struct {
 func (s *Sim) loadFetch() {
 	f := &s.fetch
 	f.sure, f.slack = resize(f.sure, s.world.Nodes()), resize(f.slack, s.world.Nodes())
+	f.crossed = resize(f.crossed, len(s.world.Arcs))
 	f.wait = ceilMicros(fetch.Wait(s.cfg.Trickle))
 	for v, runs := range s.flood.runs {
 		if runs != stockBtcd && s.cfg.Plan.Blocks(s.world.Roles[v]) {
@@ -67,7 +72,7 @@ func (s *Sim) offer(at micros, v graph.Node, id world.ArcID) {
 		return
 	}
 	at += s.fetchDelay(v, arc)
-	if sure := &s.fetch.sure[arc.To]; at < *sure {
+	if sure := &s.fetch.sure[arc.To]; at < *sure || s.hasCrossed(id) {
 		slack := s.fetch.slack[arc.To]
 		if !arc.Outbound && slack < s.fetch.wait && arc.To != s.trace.Source {
 			// An outbound peer that answers in time is the last to be asked. Only the source
@@ -78,6 +83,8 @@ func (s *Sim) offer(at micros, v graph.Node, id world.ArcID) {
 		s.queue.push(at, event{kind: invArrives, ref: int32(id)})
 	}
 }
+
+func (s *Sim) hasCrossed(id world.ArcID) bool { return s.fetch.crossed[id] == s.runs }
 
 // fetchDelay is how long the receiver of v's inv waits before it may ask.
 func (s *Sim) fetchDelay(v graph.Node, arc *world.Arc) (delay micros) {
@@ -95,9 +102,12 @@ func (s *Sim) fetchDelay(v graph.Node, arc *world.Arc) (delay micros) {
 // hear lets a node act on an inv.
 func (s *Sim) hear(now micros, id world.ArcID) {
 	arc := &s.world.Arcs[id]
-	s.noteTaken(arc.Back)
+	s.witness(now, arc.Back, (*own.Machine).Heard)
 	switch n := &s.nodes[arc.To]; {
 	case n.public:
+	case s.hasCrossed(id) && s.flood.runs[arc.To] == patchedBtcd && !s.inVain(s.world.From(id), arc):
+		// The node need not fetch what this peer knows it to have. A spy that withholds would keep quiet here.
+		s.publish(now, arc.To, atTick)
 	case s.flood.runs[arc.To] == patchedBtcd:
 		n.fetching = true
 		peer := relay.Peer{ID: relay.PeerID(id), Outbound: !arc.Outbound}
@@ -140,7 +150,7 @@ func (s *Sim) ask(now micros, id world.ArcID) {
 	} else {
 		s.bill.getdatas++
 	}
-	s.noteTaken(id)
+	s.witness(now, id, (*own.Machine).Fetched)
 	if s.cfg.Plan.Block != "" && s.inVain(s.world.From(id), arc) {
 		// Stock btcd waits for as long as the link lasts.
 		if s.flood.runs[arc.To] == bitcoinCore {
@@ -148,7 +158,7 @@ func (s *Sim) ask(now micros, id world.ArcID) {
 		}
 		return
 	}
-	s.bill.add(txBytes)
+	s.bill.add(s.tariff.tx)
 	s.queue.push(now+2*micros(arc.Micros), event{kind: txArrives, ref: int32(arc.To)})
 }
 

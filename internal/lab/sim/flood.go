@@ -5,6 +5,7 @@ import (
 
 	"github.com/etarelay/etarelay/internal/lab/graph"
 	"github.com/etarelay/etarelay/internal/lab/world"
+	"github.com/etarelay/etarelay/internal/node/own"
 )
 
 // software is the program that a node runs, which decides how it floods.
@@ -48,6 +49,9 @@ type floodState struct {
 	// spied caches [world.World.Spied], which costs two cache misses.
 	spied []bool
 
+	// short is set for the arcs whose invs list short ids.
+	short []bool
+
 	// due is when each arc's inv leaves, unless its sender skips it.
 	due []micros
 }
@@ -63,6 +67,13 @@ func (s *Sim) loadFlood() {
 	f.runs = resize(f.runs, s.world.Nodes())
 	for v := range f.runs {
 		f.runs[v] = s.softwareOf(graph.Node(v))
+	}
+	f.short = resize(f.short, arcs)
+	for v := range graph.Node(len(f.runs)) {
+		for id, end := s.world.Span(v); id < end && f.runs[v] == patchedBtcd; id++ {
+			to := s.world.Arcs[id].To
+			f.short[id] = f.runs[to] == patchedBtcd && s.claimsSupport(v, to)
+		}
 	}
 	s.loadFetch()
 	s.setRate()
@@ -133,7 +144,7 @@ func (s *Sim) publish(now micros, v graph.Node, when pace) {
 		if f.spied[id] {
 			s.sight(arrival, world.Sighting{Arc: id})
 		}
-		if arrival < s.fetch.sure[arc.To] {
+		if sure := s.fetch.sure[arc.To]; sure > 0 && (arrival < sure || s.hasCrossed(id)) {
 			s.offer(arrival, v, id)
 		}
 	}
@@ -178,7 +189,7 @@ func (s *Sim) announceEarly(now micros, v graph.Node, id world.ArcID) {
 	}
 	if s.swallows(arc.To) {
 		// A black hole fetches, so that it seems to have taken the transaction.
-		s.noteTaken(id)
+		s.witness(now, id, (*own.Machine).Fetched)
 	} else if arrival < s.fetch.sure[arc.To] {
 		s.offer(arrival, v, id)
 	}
@@ -192,6 +203,9 @@ func (s *Sim) billInvs() {
 		for id, end := s.world.Span(v); id < end; id++ {
 			if f.due[id] != never && !f.skips(v, id) {
 				sent++
+				if f.short[id] {
+					s.bill.shortIDs++
+				}
 			}
 		}
 		if s.nodes[v].pace == prompt {

@@ -25,10 +25,10 @@ func (s *Sim) deliver(now micros, p parcel) {
 	if s.withholds(now, p, s.trace.Path.Caught != caught) || s.nodes[arc.To].public || s.swallows(arc.To) || !s.world.Roles[arc.To].Capable {
 		return
 	}
-	if arc.To == s.trace.Source && !s.own.shared {
-		s.share(arc.Back)
+	if s.isSecretAt(arc.To) {
+		s.echo(arc.Back)
 	}
-	s.receive(now, arc.To, relay.PeerID(s.world.Link(arc.Back)), p.msg)
+	s.receive(now, arc.To, s.peerOn(arc.Back), p.msg)
 }
 
 // swallows reports whether a node drops whatever is not yet public.
@@ -37,9 +37,13 @@ func (s *Sim) swallows(v graph.Node) bool { return s.world.BlackHole && s.world.
 // carryOut does what a node's engine asks.
 func (s *Sim) carryOut(now micros, v graph.Node, actions []relay.Action) {
 	s.lastCall = now
-	firstPeer := relay.PeerID(-1)
+	firstPeer, secret := relay.PeerID(-1), s.isSecretAt(v)
 	for i := range actions {
-		switch a := &actions[i]; a.Op {
+		a := &actions[i]
+		if secret && s.divert(now, a) {
+			continue
+		}
+		switch a.Op {
 		case relay.Send:
 			if firstPeer < 0 {
 				firstPeer = a.Peer
@@ -60,16 +64,24 @@ func (s *Sim) carryOut(now micros, v graph.Node, actions []relay.Action) {
 			if a.Prompt {
 				s.flood.interval = ceilMicros(a.Interval)
 			}
-			s.release(now, v, pace(a.Prompt))
+			s.publish(now, v, pace(a.Prompt))
 		case relay.TimedOut:
 			s.trace.SourceTimedOut = s.trace.SourceTimedOut || v == s.trace.Source
 		}
 	}
+	if secret && !s.payer.withEngine {
+		s.takeFromEngine()
+	}
 }
+
+func (s *Sim) peerOn(id world.ArcID) relay.PeerID { return relay.PeerID(s.world.Link(id)) }
 
 func (s *Sim) arcTo(peer relay.PeerID) world.ArcID { return s.world.Arc(world.LinkID(peer)) }
 
 func (s *Sim) post(now micros, id world.ArcID, msg relay.Message) {
+	if msg.Full {
+		s.fetch.crossed[id], s.fetch.crossed[s.world.Arcs[id].Back] = s.runs, s.runs
+	}
 	s.queue.push(now+micros(s.world.Arcs[id].Micros), event{kind: privateArrives, ref: int32(len(s.sent))})
 	s.sent = append(s.sent, parcel{msg, id})
 }
@@ -77,7 +89,7 @@ func (s *Sim) post(now micros, id world.ArcID, msg relay.Message) {
 func (s *Sim) handOver(now micros, id world.ArcID) {
 	arc := &s.world.Arcs[id]
 	arrival := now + micros(arc.Micros)
-	s.bill.add(txBytes)
+	s.bill.add(s.tariff.tx)
 	if s.flood.spied[id] {
 		s.extendPath(arc.To)
 		s.sight(arrival, world.Sighting{Arc: id, Kind: world.Unasked, Full: true})

@@ -79,8 +79,10 @@ func TestHandoversReachOnePeerFirstAndBlackHolesSwallowThem(t *testing.T) {
 			for _, source := range senders {
 				trace, arc := s.Run(source), s.guardArc(source)
 				spied := s.world.Spied(arc)
-				if trace.Delivered == (spied && attack == world.BlackHole) || trace.Path.Caught != spied ||
-					trace.Delivered && trace.Origin != s.world.Arcs[arc].To {
+				// After an inv the next step is the payer's. A pushed transaction stays with its engine.
+				swallowed := spied && attack == world.BlackHole
+				if trace.Delivered == (swallowed && op == relay.HandOver) || trace.Path.Caught != spied ||
+					!swallowed && trace.Origin != s.world.Arcs[arc].To {
 					t.Fatalf("op %d, %s, spied %v: delivered %v from %d by %+v", op, attack, spied, trace.Delivered, trace.Origin, trace.Path)
 				}
 				if !spied {

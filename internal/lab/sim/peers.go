@@ -36,7 +36,9 @@ func (s *Sim) engineOf(v graph.Node) relay.Engine {
 }
 
 func (s *Sim) makeEngine(v graph.Node, random rand.Source) {
-	engine, err := s.cfg.Protocol.New(s.cfg.setup(random))
+	setup := s.cfg.setup(random)
+	setup.Wants = func(peer relay.PeerID, tx relay.TxID) bool { return s.wants(v, peer, tx) }
+	engine, err := s.cfg.Protocol.New(setup)
 	if err != nil {
 		panic("sim: a protocol was not validated: " + err.Error())
 	}
@@ -101,11 +103,11 @@ func (s *Sim) peer(v graph.Node, id world.ArcID) relay.Peer {
 	a := &s.world.Arcs[id]
 	far := s.world.Identity(a.To)
 	p := relay.Peer{
-		ID: relay.PeerID(s.world.Link(id)), Outbound: a.Outbound, Capable: s.claimsSupport(v, a.To), Latency: a.Latency(),
+		ID: s.peerOn(id), Outbound: a.Outbound, Capable: s.claimsSupport(v, a.To), Latency: a.Latency(),
 		Key: max(mix(s.secret(v)^pack(far)), 1),
 	}
 	if p.Capable {
-		p.Version = etawire.Version2
+		p.Version = etawire.Version3
 	}
 	if a.Outbound && !a.Tap {
 		p.Guard = s.guards[v].list.Rank(far)

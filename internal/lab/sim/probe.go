@@ -143,7 +143,7 @@ func (s *Sim) suits(now micros, id world.ArcID) bool {
 		var sent []relay.Action
 		for _, msg := range messages {
 			msg.Tx = own
-			sent = append(sent, engine.Receive(s.clock(now), relay.PeerID(s.world.Link(arc.Back)), msg)...)
+			sent = append(sent, engine.Receive(s.clock(now), s.peerOn(arc.Back), msg)...)
 		}
 		sent = slices.DeleteFunc(sent, func(a relay.Action) bool { return a.Op != relay.Send })
 		if len(sent) == 0 || slices.ContainsFunc(sent, func(a relay.Action) bool { return a.Peer != sent[0].Peer || a.Step > 1 }) {

@@ -72,7 +72,7 @@ func embargo(like diffusion.Options, part func(peers []relay.Peer) float64) dand
 func push(name Name, opts dandelion.Options, like diffusion.Options) Protocol {
 	return Protocol{Name: name, New: func(s Setup) (relay.Engine, error) {
 		tree := func() wave.Tree {
-			return wave.Sized(like.Eta, like.WaveWidth, like.LastWave, s.Model().Nodes, 1-opts.Fluff)
+			return wave.Sized(like.Eta, like.WaveWidth, like.LastWave*wave.Share(s.Size(relay.TxID{})), s.Model().Nodes, 1-opts.Fluff)
 		}
 		hurried := embargo(like, func(peers []relay.Peer) float64 {
 			capable, _ := outbound(peers)

@@ -19,8 +19,7 @@ const (
 	timersNear                      // the first parked timer is due
 	trackerWakes                    // a patched node may ask another peer
 	coreGivesUp                     // ref is a node that has waited in vain
-	ownFloodDue                     // the source has no other way left
-	callDue                         // the source may call its next guard
+	payerTicks                      // the source looks at its payment
 	callArrives                     // ref is that guard
 	spiesLearn                      // a spy hears of the transaction
 	probeDue                        // the spies play a round of probes
@@ -66,11 +65,11 @@ type queue struct {
 // rewind starts the time of an empty queue again.
 func (q *queue) rewind() { q.current, q.order = 0, 0 }
 
-// skipTo moves an empty queue on to a time, unless that has passed. It returns the present.
-func (q *queue) skipTo(at micros) micros {
-	at = max(at, micros((q.current+1)<<slotBits))
-	q.current = uint64(at) >> slotBits
-	return at
+// skipTo moves an empty queue on to a time, and leaves any other alone.
+func (q *queue) skipTo(at micros) {
+	if len(q.heap)+q.waiting == 0 {
+		q.current = max(q.current, uint64(at)>>slotBits)
+	}
 }
 
 // drain drops all events.

@@ -63,7 +63,7 @@ func (s *Sim) follow(send relay.Action) world.PathEnd {
 		}
 		engine := s.engineOf(arc.To)
 		defer engine.Forget(send.Tx)
-		actions := engine.Receive(now, relay.PeerID(s.world.Link(arc.Back)), send.Message)
+		actions := engine.Receive(now, s.peerOn(arc.Back), send.Message)
 		waits := true
 		for _, a := range actions {
 			if a.Op == relay.SetTimer && elapsed+a.At-now < firstDue {

@@ -27,6 +27,9 @@ type Config struct {
 	// the header of an inv or a getdata. At zero each has its own.
 	Rate float64
 
+	// TxSize is the bytes of each transaction. Zero stands for [TxSize].
+	TxSize int
+
 	// Plan is how the spies carry out their attacks.
 	Plan world.Plan
 
@@ -34,6 +37,8 @@ type Config struct {
 	// 100,000, which leaves the clock room for a few epochs only.
 	EpochTxs int
 }
+
+func (c *Config) txSize() int { return cmp.Or(c.TxSize, TxSize) }
 
 func (c Config) epochLength() time.Duration {
 	return 4 * txSpacing * time.Duration(cmp.Or(c.EpochTxs, 100_000))
@@ -78,7 +83,7 @@ type Sim struct {
 	queue queue
 	flood floodState
 	fetch fetchState
-	own   ownState
+	payer payer
 	probe probeState
 	block blockState
 
@@ -105,6 +110,9 @@ type Sim struct {
 	unparkAt micros
 
 	nodes []node
+
+	// runs numbers the transactions from 1.
+	runs uint32
 
 	start                time.Duration
 	lastCall             micros // of an engine
@@ -167,19 +175,12 @@ func (s *Sim) relay(source graph.Node, suspects []graph.Node, enough func([]worl
 	s.probe = probeState{caught: s.probe.caught[:0], targets: s.probe.targets[:0], also: suspects}
 	s.reset(source)
 	s.hold(source)
-	s.own.guards = s.guardsToCall(source)
-	switch {
-	case len(s.own.guards) > 0:
-		s.own.shared = true // its engine knows of the payment only as any other's does
-		s.call(0)
-	case s.cfg.Protocol.New != nil:
-		s.carryOut(0, source, s.engage(source).Submit(s.start, s.tx))
-	default:
+	if s.cfg.Protocol.New != nil {
+		s.pay(source)
+	} else {
 		s.publish(0, source, atTick)
 	}
-	for more := true; more; {
-		more = s.play(enough) && s.passBlock()
-	}
+	s.play(enough)
 	// No event reaches an engine once its node is public, so it is told only now.
 	for _, v := range s.engaged {
 		if s.nodes[v].passing {
@@ -190,18 +191,16 @@ func (s *Sim) relay(source graph.Node, suspects []graph.Node, enough func([]worl
 	}
 }
 
-// play handles all events, and reports whether the spies let it.
-func (s *Sim) play(enough func([]world.Sighting) bool) bool {
+// play handles events until there is none, or the spies have seen enough.
+func (s *Sim) play(enough func([]world.Sighting) bool) {
 	for e, ok := s.queue.pop(); ok; e, ok = s.queue.pop() {
 		switch v := graph.Node(e.ref); e.kind {
 		case invArrives:
 			s.hear(e.at(), world.ArcID(e.ref))
 		case coreGivesUp:
 			s.askNextAsCore(e.at(), v)
-		case ownFloodDue:
-			s.publish(e.at(), s.trace.Source, atTick)
-		case callDue:
-			s.call(e.at())
+		case payerTicks:
+			s.tickPayer(e.at())
 		case callArrives:
 			s.answer(e.at(), v)
 		case spiesLearn:
@@ -222,7 +221,6 @@ func (s *Sim) play(enough func([]world.Sighting) bool) bool {
 			s.deliver(e.at(), *p)
 			if spied && enough != nil && enough(s.trace.Sightings) {
 				s.queue.drain()
-				return false
 			}
 		case timerFires:
 			if !s.nodes[v].public && s.nodes[v].engaged && s.nodes[v].timer == e.at() {
@@ -230,15 +228,15 @@ func (s *Sim) play(enough func([]world.Sighting) bool) bool {
 			}
 		}
 	}
-	return true
 }
 
 func (s *Sim) reset(source graph.Node) {
 	clear(s.nodes)
+	s.runs++
 	s.queue.rewind()
 	s.start, s.lastCall = max(s.start+txSpacing, s.clock(s.lastCall)), 0
 	binary.LittleEndian.PutUint64(s.tx[:], mix(s.seed+uint64(s.start)))
-	s.sent, s.bill, s.own = s.sent[:0], bill{}, ownState{}
+	s.sent, s.bill, s.payer = s.sent[:0], bill{}, payer{world: s.payer.world}
 	s.engaged, s.originKnown = s.engaged[:0], false
 	s.parked, s.unparkAt = s.parked[:0], never
 	s.public, s.publicHonest, s.quorum = 0, 0, s.world.Quorum(source)

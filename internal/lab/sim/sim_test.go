@@ -81,7 +81,7 @@ func TestOnlyTheOriginalDandelionLosesToBlackHoles(t *testing.T) {
 				lost++
 			}
 			for _, seen := range trace.Sightings {
-				if !s.world.Spied(seen.Arc) {
+				if seen.Kind != world.Call && !s.world.Spied(seen.Arc) {
 					t.Fatalf("%s: spies saw a message that did not reach them", p.Name)
 				}
 			}

@@ -33,6 +33,14 @@ func (t *Tx) ask(a relay.Action) {
 // WantedBy reports whether a peer's filters allow the transaction.
 func (t *Tx) WantedBy(peer relay.PeerID) bool { return t.Node.Wants == nil || t.Node.Wants(peer, t.ID) }
 
+// Size returns the transaction's bytes, or zero if the host does not say.
+func (t *Tx) Size() int {
+	if t.Node.Size == nil {
+		return 0
+	}
+	return t.Node.Size(t.ID)
+}
+
 // Send sends a private message to a capable peer.
 func (t *Tx) Send(to relay.PeerID, msg relay.Message) {
 	t.ask(relay.Action{Op: relay.Send, Peer: to, Message: msg})

@@ -20,6 +20,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/etarelay/etarelay/btcplugin/etawire"
 	"github.com/etarelay/etarelay/relay"
 )
 
@@ -38,14 +39,22 @@ type Request struct {
 	Tx   relay.TxID
 }
 
+// id is the part of a txid that every kind of announcement has.
+type id = etawire.ShortID
+
 // side is the outbound or the inbound announcers of one transaction.
 type side struct {
-	// peers are in order of arrival. The first so many are being waited for.
-	peers []relay.PeerID
+	// peers are in order of arrival. The first so many are being waited for. Each is asked by
+	// the name that it gave, or one peer could spoil the requests to all others.
+	peers []Request
 	asked int
 
 	turns int
 	until time.Duration
+}
+
+func (s *side) find(peer relay.PeerID) int {
+	return slices.IndexFunc(s.peers, func(a Request) bool { return a.Peer == peer })
 }
 
 type wanted struct{ outbound, inbound side }
@@ -53,7 +62,7 @@ type wanted struct{ outbound, inbound side }
 func (w *wanted) sides() [2]*side { return [...]*side{&w.outbound, &w.inbound} }
 
 type deadline struct {
-	tx relay.TxID
+	tx id
 	at time.Duration
 }
 
@@ -61,7 +70,7 @@ type deadline struct {
 // a slice of requests is valid only until the next call.
 type Tracker struct {
 	wait      time.Duration
-	wanted    map[relay.TxID]*wanted
+	wanted    map[id]*wanted
 	counts    map[relay.PeerID]int
 	deadlines []deadline // in order, since the wait is fixed
 	out       []Request
@@ -69,16 +78,17 @@ type Tracker struct {
 
 // New returns a tracker for a node with this trickle interval.
 func New(trickle time.Duration) *Tracker {
-	return &Tracker{wait: Wait(trickle), wanted: map[relay.TxID]*wanted{}, counts: map[relay.PeerID]int{}}
+	return &Tracker{wait: Wait(trickle), wanted: map[id]*wanted{}, counts: map[relay.PeerID]int{}}
 }
 
 // Announced takes a peer's inv for a transaction that the node lacks.
-func (t *Tracker) Announced(now time.Duration, peer relay.Peer, tx relay.TxID) []Request {
+func (t *Tracker) Announced(now time.Duration, peer relay.Peer, name relay.TxID) []Request {
 	t.out = t.out[:0]
+	tx := id(name[:])
 	w := t.wanted[tx]
 	if t.counts[peer.ID] >= MaxPerPeer {
 		if w == nil {
-			t.out = append(t.out, Request{peer.ID, tx})
+			t.out = append(t.out, Request{peer.ID, name})
 		}
 		return t.out
 	}
@@ -90,8 +100,8 @@ func (t *Tracker) Announced(now time.Duration, peer relay.Peer, tx relay.TxID) [
 	if peer.Outbound {
 		s = &w.outbound
 	}
-	if !slices.Contains(s.peers, peer.ID) {
-		s.peers = append(s.peers, peer.ID)
+	if s.find(peer.ID) < 0 {
+		s.peers = append(s.peers, Request{peer.ID, name})
 		t.counts[peer.ID]++
 		t.advance(now, tx, w)
 	}
@@ -101,7 +111,7 @@ func (t *Tracker) Announced(now time.Duration, peer relay.Peer, tx relay.TxID) [
 // Failed takes a peer's notfound, or a copy that was of no use.
 func (t *Tracker) Failed(now time.Duration, peer relay.PeerID, tx relay.TxID) []Request {
 	t.out = t.out[:0]
-	t.drop(now, peer, tx)
+	t.drop(now, peer, id(tx[:]))
 	return t.out
 }
 
@@ -120,7 +130,8 @@ func (t *Tracker) Left(now time.Duration, peer relay.PeerID) []Request {
 }
 
 // Forget drops a transaction that the node has got or has refused.
-func (t *Tracker) Forget(tx relay.TxID) {
+func (t *Tracker) Forget(name relay.TxID) {
+	tx := id(name[:])
 	if w := t.wanted[tx]; w != nil {
 		for _, s := range w.sides() {
 			t.release(s.peers)
@@ -156,15 +167,16 @@ func (t *Tracker) Wake(now time.Duration) []Request {
 // Len returns the number of wanted transactions.
 func (t *Tracker) Len() int { return len(t.wanted) }
 
-func (t *Tracker) drop(now time.Duration, peer relay.PeerID, tx relay.TxID) {
+func (t *Tracker) drop(now time.Duration, peer relay.PeerID, tx id) {
 	w := t.wanted[tx]
 	if w == nil {
 		return
 	}
 	for _, s := range w.sides() {
-		if i := slices.Index(s.peers, peer); i >= 0 {
+		if i := s.find(peer); i >= 0 {
 			t.release(s.peers[i : i+1])
-			if s.peers = slices.Delete(s.peers, i, i+1); i < s.asked {
+			s.peers = slices.Delete(s.peers, i, i+1)
+			if i < s.asked {
 				s.asked--
 			}
 			t.advance(now, tx, w)
@@ -173,7 +185,7 @@ func (t *Tracker) drop(now time.Duration, peer relay.PeerID, tx relay.TxID) {
 }
 
 // advance holds the rules.
-func (t *Tracker) advance(now time.Duration, tx relay.TxID, w *wanted) {
+func (t *Tracker) advance(now time.Duration, tx id, w *wanted) {
 	for _, s := range w.sides() {
 		if now >= s.until {
 			t.release(s.peers[:s.asked])
@@ -192,19 +204,18 @@ func (t *Tracker) advance(now time.Duration, tx relay.TxID, w *wanted) {
 	}
 }
 
-func (t *Tracker) ask(now time.Duration, tx relay.TxID, s *side) {
+func (t *Tracker) ask(now time.Duration, tx id, s *side) {
 	s.asked, s.until = min(1<<min(s.turns, 16), len(s.peers)), now+t.wait
 	s.turns++
-	for _, peer := range s.peers[:s.asked] {
-		t.out = append(t.out, Request{peer, tx})
-	}
+	t.out = append(t.out, s.peers[:s.asked]...)
 	t.deadlines = append(t.deadlines, deadline{tx, s.until})
 }
 
-func (t *Tracker) release(peers []relay.PeerID) {
-	for _, peer := range peers {
-		if t.counts[peer]--; t.counts[peer] == 0 {
-			delete(t.counts, peer)
+func (t *Tracker) release(announcements []Request) {
+	for _, a := range announcements {
+		t.counts[a.Peer]--
+		if t.counts[a.Peer] == 0 {
+			delete(t.counts, a.Peer)
 		}
 	}
 }

@@ -10,6 +10,7 @@ import (
 // arrive lets the peers answer one by one, a minute apart.
 func arrive(seed uint64, l List[int], peers []int) (*Draw[int], List[int]) {
 	d, rng := NewDraw(l), seeded(seed)
+	l = l.Expire(start)
 	for i := range peers {
 		l = d.Update(l, start.Add(time.Duration(i)*time.Minute), time.Minute, peers[:i+1], rng)
 	}

@@ -19,6 +19,10 @@ const (
 	// saving is how much of the wait for the flood is saved where the rim announces
 	// promptly.
 	saving = 0.7
+
+	// A transaction of up to fullUpTo bytes gets the whole tree. The least share still has
+	// a rim outside the inner levels.
+	fullUpTo, leastShare = 500, 0.2
 )
 
 // Tree has a centre with Eta+1 branches, whose other nodes have Width times Eta. It
@@ -36,8 +40,12 @@ type Tree struct {
 // that path is much of the cost, and the flood needs little help.
 func Sized(eta, width int, times float64, nodes int, handOn float64) Tree {
 	rest := max(float64(nodes)-math.Round(2/(1-handOn)), 0)
-	return Tree{Eta: eta, Width: max(width, 1), Size: times * rest, Nodes: rest, Reach: rest / float64(max(nodes, 1))}
+	return Tree{Eta: eta, Width: max(width, 1), Size: times * rest, Nodes: rest, Reach: min(times, 1) * rest / float64(max(nodes, 1))}
 }
+
+// Share returns the part of a full tree that a transaction of so many bytes gets. Each place
+// that falls to a node a second time wastes a copy, and the larger the tree, the more do.
+func Share(bytes int) float64 { return min(max(fullUpTo/float64(bytes), leastShare), 1) }
 
 func (t Tree) fan() float64 { return float64(t.Eta * t.Width) }
 
@@ -70,7 +78,7 @@ func (t Tree) Below(level int) (levels int) {
 // Inner reports whether a level lies inside the rim.
 func (t Tree) Inner(level int) bool {
 	sum, _ := t.upTo(level)
-	return sum*math.Pow(float64(t.Eta), rim) <= min(t.Size, t.Nodes)
+	return sum*math.Pow(float64(t.Eta), rim) <= t.Nodes
 }
 
 // Prompt reports whether the rim announces ahead of each link's trickle.

@@ -47,11 +47,21 @@ func TestMorePlacesThanNodesMakeNoMoreNodesWait(t *testing.T) {
 }
 
 func TestInASmallNetworkTheFloodGetsNoHelp(t *testing.T) {
-	small, large := Sized(3, 2, 0.75, 20, 0.9), Sized(3, 2, 0.75, 1000, 0.9)
+	small, large := Sized(3, 2, 1.25, 20, 0.9), Sized(3, 2, 1.25, 1000, 0.9)
 	require.False(t, small.Prompt())
 	require.Equal(t, 1.0, small.Lag(1))
 	require.True(t, large.Prompt())
 	require.InDelta(t, 0.31, large.Lag(1), 0.01)
 	require.Equal(t, large.Lag(1), large.Lag(5), "more links must not shorten a time-out")
 	require.Equal(t, 1.0, large.Lag(0))
+}
+
+func TestLargeTransactionsGetASmallTreeThatStillHasARim(t *testing.T) {
+	require.Equal(t, []float64{1, 1, 0.5, 0.2, 0.2}, []float64{Share(0), Share(500), Share(1000), Share(2500), Share(400_000)})
+	full, least := Sized(3, 2, 1.25, 1000, 0.9), Sized(3, 2, 1.25*Share(400_000), 1000, 0.9)
+	for level := 1; level < 5; level++ {
+		require.Equal(t, full.Inner(level), least.Inner(level), "the centre stays as well hidden")
+	}
+	require.Positive(t, least.Below(2))
+	require.Greater(t, least.Lag(1), full.Lag(1), "the flood comes back later")
 }

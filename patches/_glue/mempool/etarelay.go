@@ -19,15 +19,13 @@ func (mp *TxPool) CheckQuietly(tx *btcutil.Tx, extra []*TxDesc) (*MempoolAcceptR
 	return mp.draft(tx, extra).checkAfter(tx, extra)
 }
 
-// ownSignatures stands in for the node's signature cache in the checks of own transactions.
-var ownSignatures = txscript.NewSigCache(0)
-
 // CheckOwn is CheckQuietly for a transaction that the node must not seem to know: a peer's
 // copy of it takes as long as ever. It counts so many more bytes as relayed for free.
 func (mp *TxPool) CheckOwn(chain *blockchain.BlockChain, tx *btcutil.Tx, extra []*TxDesc, freeBytes float64) (*MempoolAcceptResult, error) {
 	draft, now := mp.draft(tx, extra), time.Now().Unix()
 	draft.pennyTotal = draft.pennyTotal*math.Pow(1-1.0/600, float64(now-draft.lastPennyUnix)) + freeBytes
-	draft.cfg.SigCache, draft.cfg.FetchUtxoView, draft.lastPennyUnix = ownSignatures, chain.PeekUtxoView, now
+	draft.cfg.SigCache, draft.cfg.FetchUtxoView, draft.lastPennyUnix = txscript.NewSigCache(0), chain.PeekUtxoView, now
+	draft.scripts = mp.ownScripts
 	return draft.checkAfter(tx, extra)
 }
 
@@ -41,8 +39,8 @@ func (mp *TxPool) checkAfter(tx *btcutil.Tx, extra []*TxDesc) (*MempoolAcceptRes
 		}
 	}
 	result, err := mp.checkMempoolAcceptance(tx, true, false, true)
-	if err == nil && len(result.MissingParents) == 0 {
-		scriptsFor(mp.cfg.SigCache).add(tx)
+	if err == nil && len(result.MissingParents) == 0 && mp.scripts != nil {
+		mp.scripts.passed.Add(*tx.WitnessHash())
 	}
 	return result, err
 }
@@ -54,7 +52,7 @@ func (mp *TxPool) draft(tx *btcutil.Tx, extra []*TxDesc) *TxPool {
 	defer mp.mtx.RUnlock()
 	draft := &TxPool{
 		cfg: mp.cfg, pool: map[chainhash.Hash]*TxDesc{}, outpoints: map[wire.OutPoint]*btcutil.Tx{},
-		pennyTotal: mp.pennyTotal, lastPennyUnix: mp.lastPennyUnix,
+		pennyTotal: mp.pennyTotal, lastPennyUnix: mp.lastPennyUnix, scripts: mp.scripts,
 	}
 	draft.cfg.HashCache, draft.cfg.AddrIndex = txscript.NewHashCache(1), nil
 	if orphan := mp.orphans[*tx.Hash()]; orphan != nil && len(extra) == 0 {

@@ -13,8 +13,15 @@ type shadow struct {
 	descs map[chainhash.Hash]*TxDesc
 }
 
-// KeepShadow spares [TxPool.Desc] the pool's lock. Call it while the pool is new.
-func (mp *TxPool) KeepShadow() { mp.shadow = &shadow{descs: map[chainhash.Hash]*TxDesc{}} }
+// ServePrivateRelay spares [TxPool.Desc] the pool's lock, and lets the pool remember the scripts
+// that have passed. Call it while the pool is new.
+func (mp *TxPool) ServePrivateRelay() {
+	mp.shadow = &shadow{descs: map[chainhash.Hash]*TxDesc{}}
+	mp.scripts, mp.ownScripts = newScriptCache(), newScriptCache()
+}
+
+// ServesPrivateRelay reports whether that was called.
+func (mp *TxPool) ServesPrivateRelay() bool { return mp != nil && mp.shadow != nil }
 
 func (s *shadow) set(txid *chainhash.Hash, desc *TxDesc) {
 	if s == nil {

@@ -1,38 +1,24 @@
 package netsync
 
 import (
-	"sync"
+	"sync/atomic"
 
 	"github.com/btcsuite/btcd/btcutil/v2"
 	"github.com/btcsuite/btcd/peer"
 )
 
-// FetchesWhileSyncing is set at the start if the node relays privately. Its mempool may
-// then fill while it fetches blocks, and must follow those too.
-var FetchesWhileSyncing bool
-
+// holdsTransactions reports whether the mempool must follow blocks that are not current. Under
+// private relay it may fill while the node fetches those.
 func (sm *SyncManager) holdsTransactions() bool {
-	return FetchesWhileSyncing && sm.txMemPool.Count() > 0
+	return sm.txMemPool.ServesPrivateRelay() && sm.txMemPool.Count() > 0
 }
-
-// refusals maps each transaction that ProcessTx waits for to the place for its refusal.
-var refusals sync.Map
 
 // ProcessTx is QueueTx for a caller that keeps its own list of refused transactions. It
 // waits for the mempool, and returns the refusal.
 func (sm *SyncManager) ProcessTx(tx *btcutil.Tx, from *peer.Peer, done chan struct{}) (refusal error) {
-	refusals.Store(tx, &refusal)
-	defer refusals.Delete(tx)
-	sm.QueueTx(tx, from, done)
-	<-done
-	return refusal
-}
-
-// handBack reports whether ProcessTx has taken a refusal.
-func handBack(tx *btcutil.Tx, err error) bool {
-	place, waits := refusals.Load(tx)
-	if waits {
-		*place.(*error) = err
+	if atomic.LoadInt32(&sm.shutdown) == 0 {
+		sm.msgChan <- &txMsg{tx: tx, peer: from, reply: done, refusal: &refusal}
+		<-done
 	}
-	return waits
+	return refusal
 }

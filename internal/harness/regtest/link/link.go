@@ -242,6 +242,7 @@ func (l *Link) read(ctx context.Context, from io.ReadWriter, direction Event, qu
 		e.Arrives = e.Sent + l.cfg.Delay
 		if !stream.opaque && (l.cfg.Recorder.keep || l.cfg.Drop != nil) {
 			e.describe(raw, l.cfg.Magic)
+			l.cfg.Recorder.learn(&e)
 			e.Dropped = l.cfg.Drop != nil && l.cfg.Drop(e)
 		}
 		l.cfg.Recorder.add(e)

@@ -2,6 +2,7 @@ package link
 
 import (
 	"bytes"
+	"cmp"
 	"slices"
 	"sync"
 	"time"
@@ -24,7 +25,7 @@ type Event struct {
 	// Outbound is set if From opened the link.
 	Outbound bool
 
-	// Command is empty for bytes that the link cannot read.
+	// Command is empty for bytes that the link cannot read. An etainv counts as an inv.
 	Command string
 
 	// Size counts the bytes on the wire, header included.
@@ -35,7 +36,7 @@ type Event struct {
 	Private relay.Message
 
 	// Txids lists the transactions that an inv, getdata, notfound, tx or full
-	// spread names.
+	// spread names. A short id is padded, unless a link has carried its txid.
 	Txids []chainhash.Hash
 
 	// Dropped is set if the link's filter swallowed the message.
@@ -49,8 +50,11 @@ func (e Event) IsPrivate() bool { return e.Private.Kind != 0 }
 // only its command.
 func (e *Event) describe(raw []byte, magic wire.BitcoinNet) {
 	e.Command = string(bytes.TrimRight(raw[magicSize:lengthAt], "\x00"))
-	if e.Command == wire.CmdBlock {
+	switch e.Command {
+	case wire.CmdBlock:
 		return
+	case string(etawire.CmdInv):
+		e.Command = wire.CmdInv
 	}
 	_, msg, _, err := etawire.ReadV1(bytes.NewReader(raw), wire.ProtocolVersion, magic, wire.WitnessEncoding)
 	if err == nil {
@@ -64,6 +68,10 @@ func Parse(msg wire.Message) (private relay.Message, txids []chainhash.Hash) {
 	var inventory []*wire.InvVect
 	switch m := msg.(type) {
 	case *etawire.Frame:
+		ids, _ := m.Inv()
+		for _, id := range ids {
+			txids = append(txids, id.Padded())
+		}
 		private, tx, _ := m.Relay()
 		if child, err := m.Child(); err == nil {
 			private, tx = relay.Message{Kind: relay.Spread, Tx: relay.TxID(child.WitnessHash()), Full: true}, child
@@ -96,10 +104,13 @@ type Recorder struct {
 
 	mu     sync.Mutex
 	events []Event
+	txids  map[etawire.ShortID]chainhash.Hash
 }
 
 // NewRecorder starts a clock. Unless keep is set it stores no events.
-func NewRecorder(keep bool) *Recorder { return &Recorder{start: time.Now(), keep: keep} }
+func NewRecorder(keep bool) *Recorder {
+	return &Recorder{start: time.Now(), keep: keep, txids: map[etawire.ShortID]chainhash.Hash{}}
+}
 
 // Now reads the clock.
 func (r *Recorder) Now() time.Duration { return time.Since(r.start) }
@@ -109,15 +120,44 @@ func (r *Recorder) Now() time.Duration { return time.Since(r.start) }
 func (r *Recorder) Events() []Event {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	return slices.Clone(r.events)
+	return r.resolveAll(r.events)
 }
 
 // Take is like Events, and empties the log.
 func (r *Recorder) Take() []Event {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	events := r.events
+	events := r.resolveAll(r.events)
 	r.events = nil
+	return events
+}
+
+// learn remembers the txids that an event names, and fills in those of its short ids.
+func (r *Recorder) learn(e *Event) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for _, txid := range e.Txids {
+		if id := etawire.Short(txid); txid != id.Padded() {
+			r.txids[id] = txid
+		}
+	}
+	e.Txids = r.resolve(e.Txids)
+}
+
+func (r *Recorder) resolve(named []chainhash.Hash) []chainhash.Hash {
+	txids := slices.Clone(named)
+	for i, name := range named {
+		txids[i] = cmp.Or(r.txids[etawire.Short(name)], name)
+	}
+	return txids
+}
+
+// resolveAll returns a copy, since an inv can come before the transaction that it names.
+func (r *Recorder) resolveAll(events []Event) []Event {
+	events = slices.Clone(events)
+	for i := range events {
+		events[i].Txids = r.resolve(events[i].Txids)
+	}
 	return events
 }
 

@@ -7,6 +7,8 @@ import (
 
 	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
+
+	"github.com/etarelay/etarelay/btcplugin/etawire"
 )
 
 // Limits on pending payments, and on the ended ones that are kept for listing and
@@ -21,6 +23,7 @@ const (
 type set struct {
 	pending []*Payment // by Seq
 	byID    map[chainhash.Hash]*Payment
+	byShort map[etawire.ShortID]*Payment
 	spends  map[wire.OutPoint]*Payment
 	bytes   int
 	ordered []*Payment // InOrder's result, or nil after a change
@@ -32,7 +35,7 @@ func bySubmission(a, b *Payment) int { return cmp.Compare(a.Seq, b.Seq) }
 func (s *set) add(p *Payment) {
 	i, _ := slices.BinarySearchFunc(s.pending, p, bySubmission)
 	s.pending = slices.Insert(s.pending, i, p)
-	s.byID[p.ID()], s.ordered = p, nil
+	s.byID[p.ID()], s.byShort[etawire.Short(p.ID())], s.ordered = p, p, nil
 	for _, in := range p.Tx.MsgTx().TxIn {
 		s.spends[in.PreviousOutPoint] = p
 	}
@@ -44,6 +47,7 @@ func (s *set) retire(p *Payment) {
 	i, _ := slices.BinarySearchFunc(s.pending, p, bySubmission)
 	s.pending, s.ordered = slices.Delete(s.pending, i, i+1), nil
 	delete(s.byID, p.ID())
+	delete(s.byShort, etawire.Short(p.ID()))
 	for _, in := range p.Tx.MsgTx().TxIn {
 		delete(s.spends, in.PreviousOutPoint)
 	}
@@ -56,6 +60,9 @@ func (s *set) retire(p *Payment) {
 
 // Get returns the pending payment with this txid, or nil.
 func (s *set) Get(txid chainhash.Hash) *Payment { return s.byID[txid] }
+
+// Announced is [set.Get] for a txid that may be a padded short id.
+func (s *set) Announced(txid chainhash.Hash) *Payment { return s.byShort[etawire.Short(txid)] }
 
 // Len returns the number of pending payments.
 func (s *set) Len() int { return len(s.pending) }

@@ -2,7 +2,7 @@ package own
 
 import (
 	"github.com/etarelay/etarelay/btcplugin/etajson"
-	"github.com/etarelay/etarelay/btcplugin/internal/journal"
+	"github.com/etarelay/etarelay/internal/node/journal"
 )
 
 // This file reads from a payment's history what the operator is told.

@@ -67,7 +67,7 @@ func TestFormat2StillOpens(t *testing.T) {
 	j, records, skipped := open(t, folderWith(t, fixtureName, data))
 	require.Empty(t, skipped)
 	var told []etajson.Telling
-	for i, how := range ways[1:] {
+	for i, how := range []etajson.Way{etajson.WayToken, etajson.WayInv, etajson.WayTor, etajson.WayFlood} {
 		told = append(told, etajson.Telling{Address: "[::1]:8333", Time: 1_700_000_001 + int64(i), How: how})
 	}
 

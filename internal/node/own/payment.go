@@ -8,7 +8,7 @@ import (
 	"github.com/btcsuite/btcd/mining"
 
 	"github.com/etarelay/etarelay/btcplugin/etajson"
-	"github.com/etarelay/etarelay/btcplugin/internal/journal"
+	"github.com/etarelay/etarelay/internal/node/journal"
 	"github.com/etarelay/etarelay/relay"
 )
 

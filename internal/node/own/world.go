@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/etarelay/etarelay/btcplugin/etawire"
-	"github.com/etarelay/etarelay/btcplugin/internal/journal"
+	"github.com/etarelay/etarelay/internal/node/journal"
 	"github.com/etarelay/etarelay/relay"
 )
 

@@ -6,7 +6,7 @@ import (
 	"github.com/btcsuite/btcd/btcutil/v2"
 
 	"github.com/etarelay/etarelay/btcplugin/etajson"
-	"github.com/etarelay/etarelay/btcplugin/internal/journal"
+	"github.com/etarelay/etarelay/internal/node/journal"
 )
 
 // This file holds the ways in which a payment comes to the machine.

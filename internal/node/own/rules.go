@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/etarelay/etarelay/btcplugin/internal/journal"
+	"github.com/etarelay/etarelay/internal/node/journal"
 	"github.com/etarelay/etarelay/internal/node/ladder"
 	"github.com/etarelay/etarelay/relay"
 )

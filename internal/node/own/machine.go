@@ -9,7 +9,8 @@ import (
 	"github.com/btcsuite/btcd/mempool"
 	"github.com/btcsuite/btcd/wire/v2"
 
-	"github.com/etarelay/etarelay/btcplugin/internal/journal"
+	"github.com/etarelay/etarelay/btcplugin/etawire"
+	"github.com/etarelay/etarelay/internal/node/journal"
 	"github.com/etarelay/etarelay/relay"
 )
 
@@ -107,7 +108,7 @@ type Machine struct {
 func New(cfg Config, now time.Time) *Machine {
 	return &Machine{
 		cfg: cfg, started: now, now: now, ticked: now,
-		set: set{byID: map[Txid]*Payment{}, spends: map[wire.OutPoint]*Payment{}},
+		set: set{byID: map[Txid]*Payment{}, byShort: map[etawire.ShortID]*Payment{}, spends: map[wire.OutPoint]*Payment{}},
 	}
 }
 

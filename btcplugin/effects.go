@@ -1,0 +1,129 @@
+package btcplugin
+
+import (
+	"time"
+
+	"github.com/etarelay/etarelay/btcplugin/etajson"
+	"github.com/etarelay/etarelay/btcplugin/internal/payer"
+	"github.com/etarelay/etarelay/btcplugin/internal/privaterelay"
+	"github.com/etarelay/etarelay/btcplugin/internal/view"
+)
+
+// This file gives the private relay its lock, clock and goroutines, and does what it asks.
+
+// heavyBytes is the size above which transactions are checked one at a time. Many peers with slow
+// scripts would otherwise leave no processor for ordinary payments.
+const heavyBytes = 4000
+
+// alarm wakes the relay.
+type alarm struct {
+	timer *time.Timer
+	at    time.Time
+}
+
+// locked runs f under the lock, unless the plugin has stopped, and then carries out the effects.
+func (p *Plugin) locked(f func()) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.stopped {
+		return
+	}
+	p.relay.At(time.Now())
+	f()
+	effects := p.relay.Ready()
+	for i := range effects {
+		p.carryOut(&effects[i])
+	}
+	clear(effects)
+	p.alarm.set(p.relay.NextWake(), p)
+}
+
+func (a *alarm) set(at time.Time, p *Plugin) {
+	switch {
+	case at.Equal(a.at):
+	case at.IsZero():
+		a.timer.Stop()
+	case a.timer == nil:
+		a.timer = time.AfterFunc(time.Until(at), func() {
+			p.locked(func() { p.relay.Wake(p.heartbeat.isHeard()) })
+		})
+	default:
+		a.timer.Reset(time.Until(at))
+	}
+	a.at = at
+}
+
+func (p *Plugin) carryOut(e *privaterelay.Effect) {
+	peer := p.peers[e.Peer]
+	switch e.Op {
+	case privaterelay.Send:
+		if peer.sendFrame(e.Frame) && e.Secret {
+			peer.told(e.Tx, etajson.WayToken)
+		}
+	case privaterelay.Push:
+		peer.push(e.Tx)
+	case privaterelay.Offer:
+		peer.offerEntry(e)
+	case privaterelay.Retract:
+		p.inventory.Retract(*e.Tx.Hash())
+	case privaterelay.Publish:
+		// btcd calls back with the announcement, so this cannot run under the lock.
+		tx := e.Tx
+		p.publisher.Do(func() {
+			err := p.node.Publish(tx)
+			if err != nil {
+				log.Debugf("Did not publish a private transaction: %v", err)
+			}
+			p.locked(func() { p.relay.Published(tx, err) })
+		})
+	case privaterelay.Hurry:
+		p.prompt.add(*e.Tx.Hash(), e.Interval, p)
+	case privaterelay.Validate:
+		checks := e.Checks
+		p.work.Go(func() {
+			for _, c := range checks {
+				if abuse := p.validate(c); peer != nil {
+					peer.blame(abuse)
+				}
+			}
+		})
+	case privaterelay.Picked:
+		p.payer.Post(payer.Event{Kind: payer.Picked, Txid: *e.Tx.Hash(), Link: e.Peer, Address: peer.link.Address})
+	case privaterelay.Released:
+		p.payer.Post(payer.Event{Kind: payer.Released, Txid: *e.Tx.Hash()})
+	case privaterelay.Dropped:
+		p.payer.Post(payer.Event{Kind: payer.Dropped, Txid: *e.Tx.Hash()})
+	}
+}
+
+func (peer *Peer) offerEntry(e *privaterelay.Effect) {
+	if e.Payment == nil {
+		peer.offer(e.TxDesc, payer.Ancestors(e.Tx.MsgTx(), peer.plugin.node.Public))
+		return
+	}
+	if e.Secret && e.Payment.Repeat {
+		peer.inventory.Repeat(*e.Tx.Hash())
+	}
+	peer.offer(e.TxDesc, e.Payment.Ancestors)
+}
+
+// validate has btcd judge a transaction, outside the lock.
+func (p *Plugin) validate(c *privaterelay.Check) (abuse error) {
+	if c.Tx.MsgTx().SerializeSize() > heavyBytes {
+		p.heavy <- struct{}{}
+		defer func() { <-p.heavy }()
+	}
+	due := false
+	p.locked(func() { due, abuse = p.relay.Begin(c) })
+	for due {
+		began := time.Now()
+		result, err := view.Check(p.node.Check).Accept(c.Tx, c.Extra)
+		cost := time.Since(began)
+		if err != nil {
+			log.Debugf("The mempool would refuse a private transaction: %v", err)
+		}
+		due = false
+		p.locked(func() { due, abuse = p.relay.Checked(c, result, err, cost) })
+	}
+	return abuse
+}
