@@ -138,8 +138,12 @@ func (r *Run) Measure(ctx context.Context, network Network) (Result, error) {
 func inParallel[T any](ctx context.Context, r *Run, why purpose, txs int, digest func(Batch, traceSeq, adversary.Replays) T) ([]T, error) {
 	return eachBatch(ctx, r.scenario, r.config, why, txs, func(b Batch, simulator *sim.Sim) T {
 		return digest(b, func(yield func(*world.Trace) bool) {
-			for _, source := range b.Sources {
-				if ctx.Err() != nil || !yield(simulator.Run(source)) {
+			for i, source := range b.Sources {
+				run := simulator.RunUnbilled
+				if why == scoring && i < b.Singles {
+					run = simulator.Run
+				}
+				if ctx.Err() != nil || !yield(run(source)) {
 					return
 				}
 				r.progress(1)

@@ -105,8 +105,14 @@ func (p *benchPlan) run(ctx context.Context, nodes *RealNodes, stderr io.Writer)
 	}
 	// A large world is mostly arrays without pointers, so collecting often costs little,
 	// and nearly halves the memory.
-	if p.scenarios[0].Links() > world.MaxLinks/8 && os.Getenv("GOGC") == "" {
-		defer debug.SetGCPercent(debug.SetGCPercent(25))
+	// A small one takes so little that collecting seldom is the better bargain.
+	if os.Getenv("GOGC") == "" {
+		switch links := p.scenarios[0].Links(); {
+		case links > world.MaxLinks/8:
+			defer debug.SetGCPercent(debug.SetGCPercent(25))
+		case links < world.MaxLinks/256:
+			defer debug.SetGCPercent(debug.SetGCPercent(400))
+		}
 	}
 	bar := cli.NewProgress(stderr, "bench", work*len(p.scenarios)*len(p.protocols))
 	defer bar.Close()

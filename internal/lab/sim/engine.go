@@ -55,8 +55,9 @@ func (p Protocol) Validate() error {
 
 // setup is that of a node with default flags.
 func (c Config) setup(random rand.Source) Setup {
+	size := c.txSize()
 	return Setup{
-		Env:   relay.Env{Rand: rand.New(random), Trickle: c.Trickle, Announces: true, Alone: true, Size: func(relay.TxID) int { return c.txSize() }},
+		Env:   relay.Env{Rand: rand.New(random), Trickle: c.Trickle, Announces: true, Alone: true, Size: func(relay.TxID) int { return size }},
 		Epoch: c.epochLength(), Model: func() *estimator.Model { return c.Model },
 	}
 }

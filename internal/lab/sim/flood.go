@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"slices"
 	"time"
 
 	"github.com/etarelay/etarelay/internal/lab/graph"
@@ -54,6 +55,9 @@ type floodState struct {
 
 	// due is when each arc's inv leaves, unless its sender skips it.
 	due []micros
+
+	// telling is room for [Sim.schedule].
+	telling []world.ArcID
 }
 
 func (s *Sim) loadFlood() {
@@ -116,38 +120,65 @@ func (s *Sim) publish(now micros, v graph.Node, when pace) {
 		s.engines[v] = nil
 	}
 
+	s.schedule(now, v, when)
+}
+
+// schedule sets the time of each of a public node's invs. Most change nothing, and this loop is
+// much of a simulation's time, so it picks out the others before it acts on them.
+func (s *Sim) schedule(now micros, v graph.Node, when pace) {
 	f := &s.flood
 	turn, core := (now+f.offset)%f.trickle, f.runs[v] == bitcoinCore
-	var together micros
-	if core {
+
+	// together is the wait of all inbound links under Core, and the most that a prompt inv waits.
+	together := never
+	switch {
+	case core:
 		together = micros(s.rng.ExpFloat64() * coreInboundMean)
-	} else if when == prompt && f.interval > 0 {
+	case when == prompt && f.interval > 0:
 		together = micros(s.rng.Int64N(int64(f.interval)))
+	case when == prompt:
+		together = 0
 	}
-	for id, end := s.world.Span(v); id < end; id++ {
-		arc, due := &s.world.Arcs[id], now
-		switch {
-		case arc.Tap && arc.Outbound || f.due[id] != never:
+	first, end := s.world.Span(v)
+	arcs := s.world.Arcs[first:end]
+	dues, spied, crossed := f.due[first:][:len(arcs)], f.spied[first:][:len(arcs)], s.fetch.crossed[first:][:len(arcs)]
+	telling, found := slices.Grow(f.telling[:0], len(arcs))[:len(arcs)], 0
+	for i := range arcs {
+		arc, id := &arcs[i], first+world.ArcID(i)
+		if arc.Tap && arc.Outbound || dues[i] != never {
 			continue
-		case core && arc.Outbound:
-			due += micros(s.rng.ExpFloat64() * coreOutboundMean)
-		case core:
-			due += together
-		case when == prompt:
-			due += min(together, f.wait(id, turn))
-		default:
-			due += f.wait(id, turn)
 		}
-		f.due[id] = due
-		// A spy hears even the inv that is skipped, since it could have kept quiet.
-		arrival := due + micros(arc.Micros)
+		switch {
+		case !core:
+			dues[i] = now + min(together, f.wait(id, turn))
+		case arc.Outbound:
+			dues[i] = now + micros(s.rng.ExpFloat64()*coreOutboundMean)
+		default:
+			dues[i] = now + together
+		}
+		telling[found] = id
+		found += oneIf(spied[i]) | oneIf(dues[i]+micros(arc.Micros) < s.fetch.sure[arc.To]) | oneIf(crossed[i] == s.runs)
+	}
+	f.telling = telling
+	for _, id := range telling[:found] {
+		arc := &s.world.Arcs[id]
+		arrival := f.due[id] + micros(arc.Micros)
 		if f.spied[id] {
+			// A spy hears even the inv that is skipped, since it could have kept quiet.
 			s.sight(arrival, world.Sighting{Arc: id})
 		}
-		if sure := s.fetch.sure[arc.To]; sure > 0 && (arrival < sure || s.hasCrossed(id)) {
+		if s.fetch.sure[arc.To] > 0 {
 			s.offer(arrival, v, id)
 		}
 	}
+}
+
+// oneIf compiles to no branch.
+func oneIf(condition bool) int {
+	if condition {
+		return 1
+	}
+	return 0
 }
 
 // count adds a node to those that the transaction has reached.
@@ -171,8 +202,13 @@ func (f *floodState) wait(id world.ArcID, turn micros) micros {
 
 // skips reports whether v leaves out the inv on one of its arcs.
 func (f *floodState) skips(v graph.Node, id world.ArcID) bool {
+	return f.runs[v] != stockBtcd && f.isHeardFirst(id)
+}
+
+// isHeardFirst reports whether the other end's inv comes before an arc's own is due.
+func (f *floodState) isHeardFirst(id world.ArcID) bool {
 	arc := &f.world.Arcs[id]
-	return f.runs[v] != stockBtcd && f.due[arc.Back] <= f.due[id]-micros(arc.Micros)
+	return f.due[arc.Back] <= f.due[id]-micros(arc.Micros)
 }
 
 // announceEarly sends a private node's inv on one link, which never carries it again.
@@ -199,15 +235,12 @@ func (s *Sim) announceEarly(now micros, v graph.Node, id world.ArcID) {
 func (s *Sim) billInvs() {
 	f := &s.flood
 	for v := range graph.Node(s.world.Nodes()) {
-		sent := 0
+		sent, short, neverSkips := 0, 0, oneIf(f.runs[v] == stockBtcd)
 		for id, end := s.world.Span(v); id < end; id++ {
-			if f.due[id] != never && !f.skips(v, id) {
-				sent++
-				if f.short[id] {
-					s.bill.shortIDs++
-				}
-			}
+			goes := oneIf(f.due[id] != never) & (neverSkips | oneIf(!f.isHeardFirst(id)))
+			sent, short = sent+goes, short+goes&oneIf(f.short[id])
 		}
+		s.bill.shortIDs += short
 		if s.nodes[v].pace == prompt {
 			s.bill.promptInvs += sent
 		} else {

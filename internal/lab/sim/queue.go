@@ -35,8 +35,8 @@ type event struct {
 
 const (
 	orderBits = 27
-	slotBits  = 11 // a slot spans 2 ms
-	slots     = 1 << 13
+	slotBits  = 12 // a slot spans 4 ms
+	slots     = 1 << 12
 )
 
 func (e event) at() micros   { return micros(e.key >> orderBits) }

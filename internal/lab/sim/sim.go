@@ -155,11 +155,17 @@ func fill[T any](s []T, value T) {
 
 // Run relays one transaction to its end. The trace is valid until the next call.
 func (s *Sim) Run(source graph.Node) *world.Trace {
+	s.RunUnbilled(source)
+	s.billInvs()
+	s.trace.Messages, s.trace.Bytes = s.tariff.total(s.bill, s.flood.interval.duration())
+	return &s.trace
+}
+
+// RunUnbilled is [Sim.Run] without the count of messages and bytes.
+func (s *Sim) RunUnbilled(source graph.Node) *world.Trace {
 	s.relay(source, nil, nil)
 	_, honest := s.world.Reach(source)
 	s.trace.Delivered = s.publicHonest == honest
-	s.billInvs()
-	s.trace.Messages, s.trace.Bytes = s.tariff.total(s.bill, s.flood.interval.duration())
 	return &s.trace
 }
 

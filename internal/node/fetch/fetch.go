@@ -28,6 +28,8 @@ import (
 // peer is asked at once if nobody else has announced, as in stock btcd.
 const MaxPerPeer = 10_000
 
+const maxSpare = 256
+
 // Wait returns how long a peer has to deliver before the next is asked.
 func Wait(trickle time.Duration) time.Duration {
 	return min(max(trickle/10, 250*time.Millisecond), 2*time.Second)
@@ -57,7 +59,12 @@ func (s *side) find(peer relay.PeerID) int {
 	return slices.IndexFunc(s.peers, func(a Request) bool { return a.Peer == peer })
 }
 
-type wanted struct{ outbound, inbound side }
+type wanted struct {
+	outbound, inbound side
+
+	// room is for the usual number of announcers, so that a transaction costs one allocation at most.
+	room [2][2]Request
+}
 
 func (w *wanted) sides() [2]*side { return [...]*side{&w.outbound, &w.inbound} }
 
@@ -74,6 +81,9 @@ type Tracker struct {
 	counts    map[relay.PeerID]int
 	deadlines []deadline // in order, since the wait is fixed
 	out       []Request
+
+	// spare has up to maxSpare states that have ended, kept for their memory.
+	spare []*wanted
 }
 
 // New returns a tracker for a node with this trickle interval.
@@ -93,8 +103,7 @@ func (t *Tracker) Announced(now time.Duration, peer relay.Peer, name relay.TxID)
 		return t.out
 	}
 	if w == nil {
-		w = &wanted{}
-		t.wanted[tx] = w
+		w = t.add(tx)
 	}
 	s := &w.inbound
 	if peer.Outbound {
@@ -136,7 +145,25 @@ func (t *Tracker) Forget(name relay.TxID) {
 		for _, s := range w.sides() {
 			t.release(s.peers)
 		}
-		delete(t.wanted, tx)
+		t.remove(tx, w)
+	}
+}
+
+func (t *Tracker) add(tx id) (w *wanted) {
+	if last := len(t.spare) - 1; last >= 0 {
+		w, t.spare = t.spare[last], t.spare[:last]
+	} else {
+		w = new(wanted)
+	}
+	w.outbound, w.inbound = side{peers: w.room[0][:0]}, side{peers: w.room[1][:0]}
+	t.wanted[tx] = w
+	return w
+}
+
+func (t *Tracker) remove(tx id, w *wanted) {
+	delete(t.wanted, tx)
+	if len(t.spare) < maxSpare {
+		t.spare = append(t.spare, w)
 	}
 }
 
@@ -180,6 +207,7 @@ func (t *Tracker) drop(now time.Duration, peer relay.PeerID, tx id) {
 				s.asked--
 			}
 			t.advance(now, tx, w)
+			return
 		}
 	}
 }
@@ -200,7 +228,7 @@ func (t *Tracker) advance(now time.Duration, tx id, w *wanted) {
 	case len(w.inbound.peers) > 0:
 		t.ask(now, tx, &w.inbound)
 	default:
-		delete(t.wanted, tx)
+		t.remove(tx, w)
 	}
 }
 
