@@ -7,7 +7,8 @@ import (
 	"github.com/btcsuite/btcd/wire/v2"
 	"github.com/stretchr/testify/require"
 
-	"github.com/etarelay/etarelay/btcplugin/internal/pool"
+	"github.com/etarelay/etarelay/btcplugin/etawire"
+	"github.com/etarelay/etarelay/btcplugin/internal/privaterelay"
 )
 
 func TestFrozenPeerLosesOnlyItsOwnMessages(t *testing.T) {
@@ -37,7 +38,7 @@ func TestFrozenPeerLosesOnlyItsOwnMessages(t *testing.T) {
 
 func TestAncestorsOfALongChainLeaveRoomForMessages(t *testing.T) {
 	o := newOutbox()
-	for range 25 * pool.PeerShare.Entries {
+	for range 25 * privaterelay.LimitsOf(etawire.Version2).Entries {
 		require.True(t, o.push(parcel{inv: new(chainhash.Hash), size: chainhash.HashSize}))
 	}
 	require.True(t, o.push(parcel{msg: wire.NewMsgPong(1)}))

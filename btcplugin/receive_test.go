@@ -312,7 +312,7 @@ func TestRateLimits(t *testing.T) {
 	withRig(t, Options{}, func(t *testing.T, r *rig) {
 		public := r.payment()
 		r.arrive(public)
-		for frame, burst := range map[*etawire.Frame]int{spread(public): privaterelay.TxBurst, brief(relay.End, public): privaterelay.MessageBurst} {
+		for frame, burst := range map[*etawire.Frame]int{spread(public): privaterelay.LimitsOf(etawire.Version).Entries, brief(relay.End, public): privaterelay.MessageBurst} {
 			hasty, before := r.capable(inbound), r.Info()
 			hasty.say(slices.Repeat([]*etawire.Frame{frame}, burst)...)
 			tx := r.payment()

@@ -7,7 +7,6 @@ import (
 	"github.com/btcsuite/btcd/btcutil/v2"
 
 	"github.com/etarelay/etarelay/btcplugin/internal/guards"
-	"github.com/etarelay/etarelay/btcplugin/internal/pool"
 	"github.com/etarelay/etarelay/btcplugin/internal/privaterelay"
 	"github.com/etarelay/etarelay/internal/node/own"
 )
@@ -17,7 +16,7 @@ import (
 func (p *Plugin) world() own.World {
 	w := own.World{
 		Heard: p.heartbeat.isHeard(), Fetches: p.fetches(), Rivalled: p.relay.Displaced(),
-		Room: pool.PeerShare.Entries, RoomBytes: maxOutboxBytes,
+		Room: maxOutboxMessages, RoomBytes: maxOutboxBytes,
 	}
 	if p.guards.Keeper != nil {
 		view := p.guards.view()

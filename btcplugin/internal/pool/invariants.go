@@ -39,8 +39,8 @@ func (p *Pool) CheckLimits() error {
 		return fmt.Errorf("%d timers and %d accounts are in use, but %d and %d are kept", timers, len(used), len(p.timers), len(p.accounts))
 	}
 	for peer, a := range p.accounts {
-		if used[peer] != a.used || !a.used.within(PeerShare) {
-			return fmt.Errorf("peer %d takes %v, the books say %v, and the limit is %v", peer, used[peer], a.used, PeerShare)
+		if used[peer] != a.used || !a.used.within(a.share) {
+			return fmt.Errorf("peer %d takes %v, the books say %v, and the limit is %v", peer, used[peer], a.used, a.share)
 		}
 	}
 	return nil

@@ -17,11 +17,8 @@ import (
 // Usage is an amount of room, in transactions and their serialised bytes.
 type Usage struct{ Entries, Bytes int }
 
-// Limits on peers' transactions. The node's own do not count towards them.
-var (
-	Capacity  = Usage{Entries: 5000, Bytes: 16 << 20}
-	PeerShare = Usage{Entries: 1000, Bytes: 2 << 20}
-)
+// Capacity bounds peers' transactions. The node's own do not count towards it.
+var Capacity = Usage{Entries: 16_000, Bytes: 16 << 20}
 
 // Plus adds a transaction.
 func (u Usage) Plus(size int) Usage { return Usage{u.Entries + 1, u.Bytes + size} }
@@ -31,9 +28,9 @@ func (u Usage) Minus(size int) Usage { return Usage{u.Entries - 1, u.Bytes - siz
 
 func (u Usage) within(limit Usage) bool { return u.Entries <= limit.Entries && u.Bytes <= limit.Bytes }
 
-// weight is the larger of the two fractions of a peer's share.
+// weight is the larger of the two fractions of the capacity.
 func (u Usage) weight() float64 {
-	return max(float64(u.Entries)/float64(PeerShare.Entries), float64(u.Bytes)/float64(PeerShare.Bytes))
+	return max(float64(u.Entries)/float64(Capacity.Entries), float64(u.Bytes)/float64(Capacity.Bytes))
 }
 
 // Entry is one validated transaction.
@@ -107,8 +104,8 @@ func (e *Entry) Size() int { return e.size }
 
 // account is what one peer has delivered, oldest first.
 type account struct {
-	used    Usage
-	entries []*Entry
+	used, share Usage
+	entries     []*Entry
 }
 
 // Pool is a set of entries in which no two spend the same output.
@@ -146,18 +143,18 @@ func (p *Pool) Conflicts(tx *wire.MsgTx) []*Entry {
 	return distinct(len(tx.TxIn), func(i int) *Entry { return p.spends[tx.TxIn[i].PreviousOutPoint] })
 }
 
-// Admits reports whether a peer may deliver size more bytes. A full pool admits
+// Admits reports whether a peer with a share may deliver size more bytes. A full pool admits
 // only a peer that would still use less of it than another does.
 //
 // The answer does not depend on whether the pool holds the transaction, or a
 // peer at its limit could test for that.
-func (p *Pool) Admits(peer relay.PeerID, size int) bool {
+func (p *Pool) Admits(peer relay.PeerID, share Usage, size int) bool {
 	var used Usage
 	if a := p.accounts[peer]; a != nil {
 		used = a.used
 	}
 	used = used.Plus(size)
-	if !used.within(PeerShare) {
+	if !used.within(share) {
 		return false
 	}
 	if p.foreign.Plus(size).within(Capacity) {
@@ -170,8 +167,8 @@ func (p *Pool) Admits(peer relay.PeerID, size int) bool {
 // Add records that a peer delivered an entry, which is either held or free of
 // conflicts. It returns the entries that it removed to make room. The peer may have used up its
 // share since [Pool.Admits] was asked, and the entry is then not added.
-func (p *Pool) Add(e *Entry, from relay.PeerID) (evicted []*Entry, added bool) {
-	if a := p.accounts[from]; a != nil && !slices.Contains(e.senders, from) && !a.used.Plus(e.size).within(PeerShare) {
+func (p *Pool) Add(e *Entry, from relay.PeerID, share Usage) (evicted []*Entry, added bool) {
+	if a := p.accounts[from]; a != nil && !slices.Contains(e.senders, from) && !a.used.Plus(e.size).within(share) {
 		return nil, false
 	}
 	if p.byID[e.ID] == nil {
@@ -189,7 +186,7 @@ func (p *Pool) Add(e *Entry, from relay.PeerID) (evicted []*Entry, added bool) {
 	}
 	if !slices.Contains(e.senders, from) {
 		if p.accounts[from] == nil {
-			p.accounts[from] = &account{}
+			p.accounts[from] = &account{share: share}
 		}
 		a := p.accounts[from]
 		a.used, a.entries = a.used.Plus(e.size), append(a.entries, e)

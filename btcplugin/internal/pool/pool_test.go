@@ -11,6 +11,8 @@ import (
 	"github.com/etarelay/etarelay/relay"
 )
 
+var share = Usage{Entries: 1000, Bytes: 2 << 20}
+
 // spending returns a replaceable entry of 100 virtual bytes.
 func spending(fee btcutil.Amount, coins ...uint32) *Entry {
 	tx := wire.NewMsgTx(2)
@@ -25,10 +27,10 @@ func spending(fee btcutil.Amount, coins ...uint32) *Entry {
 func fill(p *Pool, peer relay.PeerID) (added []*Entry) {
 	for coin := uint32(peer) << 16; ; coin++ {
 		e := spending(1000, coin)
-		if !p.Admits(peer, e.size) {
+		if !p.Admits(peer, share, e.size) {
 			return added
 		}
-		p.Add(e, peer)
+		p.Add(e, peer, share)
 		added = append(added, e)
 	}
 }
@@ -36,8 +38,8 @@ func fill(p *Pool, peer relay.PeerID) (added []*Entry) {
 func TestFullPoolTakesFromTheHeaviestPeer(t *testing.T) {
 	p, own, modest := New(), spending(1, 1), spending(1, 2)
 	p.AddOwn(own)
-	p.Add(modest, 100)
-	require.Len(t, fill(p, 1), PeerShare.Entries)
+	p.Add(modest, 100, share)
+	require.Len(t, fill(p, 1), share.Entries)
 	for peer := range relay.PeerID(20) {
 		require.NotEmpty(t, fill(p, 2+peer), "a newcomer always gets some room")
 	}
@@ -49,10 +51,12 @@ func TestFullPoolTakesFromTheHeaviestPeer(t *testing.T) {
 func TestHeldEntryCountsTowardsEachSendersShare(t *testing.T) {
 	p := New()
 	for _, e := range fill(p, 1) {
-		require.True(t, p.Admits(2, e.size))
-		p.Add(e, 2)
+		require.True(t, p.Admits(2, share, e.size))
+		p.Add(e, 2, share)
 	}
-	require.False(t, p.Admits(2, 1), "or a peer at its limit could test what is held")
+	require.False(t, p.Admits(2, share, 1), "or a peer at its limit could test what is held")
+	_, added := p.Add(spending(1000, 1), 2, share)
+	require.False(t, added, "a check that began while there was room cannot pass the limit")
 }
 
 func TestRandomUseKeepsTheLimitsAndLeavesNothing(t *testing.T) {
@@ -74,19 +78,20 @@ func TestRandomUseKeepsTheLimitsAndLeavesNothing(t *testing.T) {
 			p.AddOwn(e)
 		case roll < 30:
 			p.Remove(e)
-		case p.Admits(peer, e.size):
-			removed, added := p.Add(e, peer)
+		case p.Admits(peer, share, e.size):
+			removed, added := p.Add(e, peer, share)
 			require.True(t, added)
 			for _, evicted := range removed {
 				evictions++
 				require.False(t, evicted.own)
 				require.Empty(t, p.Conflicts(evicted.Tx.MsgTx()))
 			}
-			require.True(t, p.accounts[peer].used.within(PeerShare))
+			require.True(t, p.accounts[peer].used.within(share))
 		}
 		require.True(t, p.foreign.within(Capacity))
 	}
 	require.Positive(t, evictions)
+	require.NoError(t, p.CheckLimits())
 	for _, e := range all {
 		p.Remove(e)
 	}
@@ -115,7 +120,7 @@ func TestContextListsParentsFirst(t *testing.T) {
 	rival := childOf(root, 1000)
 	leaf := childOf(rival, 1000)
 	for _, e := range []*Entry{leaf, spending(1000, 2), rival, root} {
-		p.Add(e, 1)
+		p.Add(e, 1, share)
 	}
 	var got []*btcutil.Tx
 	for _, desc := range p.Context(childOf(root, 5000).Tx.MsgTx()) {

@@ -33,7 +33,7 @@ func (r *Relay) CheckLimits() error {
 }
 
 func (l *Link) checkLimits() error {
-	r := l.relay
+	r, limits := l.relay, l.limits()
 	var held, foreign pool.Usage
 	shared, orphanBytes, later := 0, 0, 0
 	for e := range r.pool.All() {
@@ -56,11 +56,11 @@ func (l *Link) checkLimits() error {
 			l.held, len(l.shared), l.orphans.bytes, held, shared, orphanBytes)
 	}
 	return errors.Join(
-		atMost("others' transactions sent", foreign.Entries, pool.PeerShare.Entries*ForeignShare/100),
-		atMost("others' bytes sent", foreign.Bytes, pool.PeerShare.Bytes*ForeignShare/100),
-		atMost("transactions sent", held.Entries, pool.PeerShare.Entries),
-		atMost("bytes sent", held.Bytes, pool.PeerShare.Bytes),
-		atMost("transactions taken in a burst", int(l.in.txs.debt(r.now)*TxRate/time.Second), TxBurst),
+		atMost("others' transactions sent", foreign.Entries, limits.Entries*ForeignShare/100),
+		atMost("others' bytes sent", foreign.Bytes, limits.Bytes*ForeignShare/100),
+		atMost("transactions sent", held.Entries, limits.Entries),
+		atMost("bytes sent", held.Bytes, limits.Bytes),
+		atMost("transactions taken in a burst", int(l.in.txs.debt(r.now))*limits.Rate/int(time.Second), limits.Entries),
 		atMost("messages taken in a burst", int(l.messages.debt(r.now)*MessageRate/time.Second), MessageBurst),
 		atMost("orphans", len(l.orphans.checks), MaxOrphans),
 		atMost("bytes of orphans", orphanBytes, maxOrphanBytes),

@@ -16,11 +16,25 @@ import (
 // This file holds what a link may carry. Both ends keep the same books, so that an
 // honest relay never sends what its next hop would drop.
 
-// A peer's limits, per second and in a burst.
-const (
-	TxRate, TxBurst           = 200, 1000
-	MessageRate, MessageBurst = 2000, 10_000
-)
+// MessageRate and MessageBurst bound a peer's private messages, per second and at once.
+const MessageRate, MessageBurst = 2000, 10_000
+
+// Limits are a link's, on the transactions in its private messages: the room in the pool, and
+// how many may come each second. As many as have room may come at once.
+type Limits struct {
+	pool.Usage
+	Rate int
+}
+
+// LimitsOf returns those of a wire version.
+func LimitsOf(version uint32) Limits {
+	if version >= etawire.Version3 {
+		return Limits{pool.Usage{Entries: 4000, Bytes: 2 << 20}, 1000}
+	}
+	return Limits{pool.Usage{Entries: 1000, Bytes: 2 << 20}, 200}
+}
+
+func (l *Link) limits() Limits { return LimitsOf(l.peer.Version) }
 
 // The shares of a next hop's limits, in percent, that the node uses. The rest covers
 // what the two ends count differently. Others' transactions stop sooner by the size of the
@@ -127,9 +141,11 @@ func (l *Link) Shared(id etawire.ShortID) *btcutil.Tx {
 
 // Room returns what more may be sent, if the link is to be filled to so many percent.
 func (l *Link) Room(share int) pool.Usage {
+	limits := l.limits()
+	entries := limits.Entries * share / 100
 	return pool.Usage{
-		Entries: min(pool.PeerShare.Entries*share/100-l.held.Entries, l.out.txs.left(l.relay.now, TxRate, TxBurst*share/100)),
-		Bytes:   pool.PeerShare.Bytes*share/100 - l.held.Bytes,
+		Entries: min(entries-l.held.Entries, l.out.txs.left(l.relay.now, limits.Rate, entries)),
+		Bytes:   limits.Bytes*share/100 - l.held.Bytes,
 	}
 }
 
@@ -149,7 +165,7 @@ func (l *Link) sendWhole(e *pool.Entry, frame func(rawTx []byte) *etawire.Frame)
 		return false
 	}
 	r := l.relay
-	l.out.txs.charge(r.now, time.Second/TxRate)
+	l.out.txs.charge(r.now, time.Second/time.Duration(l.limits().Rate))
 	l.out.chargeCheck(r.now, slowerHop*e.Cost)
 	if !slices.Contains(e.SentTo, l.peer.ID) {
 		e.SentTo, l.held = append(e.SentTo, l.peer.ID), l.held.Plus(e.Size())

@@ -88,7 +88,8 @@ func (l *Link) admit(m Message) Outcome {
 	r, from, tx := l.relay, trail.From(l.peer.ID), m.tx.MsgTx()
 
 	// The limits come first and apply to held transactions too.
-	if !l.in.txs.take(r.now, TxRate, TxBurst) || !l.in.affordsCheck(r.now, 0) || !r.pool.Admits(l.peer.ID, tx.SerializeSize()) {
+	limits := l.limits()
+	if !l.in.txs.take(r.now, limits.Rate, limits.Entries) || !l.in.affordsCheck(r.now, 0) || !r.pool.Admits(l.peer.ID, limits.Usage, tx.SerializeSize()) {
 		r.Counters.OverLimit++
 		return Outcome{Unwanted: true}
 	}
@@ -122,7 +123,7 @@ func (l *Link) accept(c *Check, e *pool.Entry) {
 	r, from := l.relay, trail.From(l.peer.ID)
 	l.orphans.remove(c)
 	e.Cost = max(e.Cost, c.cost)
-	evicted, added := r.pool.Add(e, l.peer.ID)
+	evicted, added := r.pool.Add(e, l.peer.ID, l.limits().Usage)
 	if !added {
 		r.Counters.OverLimit++
 		return
