@@ -13,30 +13,25 @@ import (
 
 // This file says plainly where the node gives less than its flags promise.
 
-// peerCounts counts links. The known ones are those that the engine has been told of.
-type peerCounts struct{ all, outbound, knownOutbound, capable, capableOutbound int }
+const info, warning, critical = etajson.SeverityInfo, etajson.SeverityWarning, etajson.SeverityCritical
 
-func (p *Plugin) countPeers() peerCounts {
-	c := peerCounts{all: len(p.peers)}
-	for _, peer := range p.peers {
-		if peer.info.Capable {
-			c.capable++
-		}
-		if !peer.info.Outbound {
-			continue
-		}
-		if c.outbound++; peer.introduced {
-			c.knownOutbound++
-		}
-		if peer.info.Capable {
-			c.capableOutbound++
-		}
-	}
-	return c
+// situation is all that the alerts follow from.
+type situation struct {
+	Options
+	payer.Report
+	peers peerCounts
+
+	// firstHop is how a payment would now leave, by the code that would send it.
+	firstHop etajson.Way
+
+	usesTor, starting bool
+
+	// mayName is set if --etaguard would now be used, and named if it is.
+	mayName, named bool
+
+	lostGuards, openPorts []string
+	guardFile             error
 }
-
-// alone reports whether no capable peer can be a payment's first hop.
-func (c peerCounts) alone() bool { return c.capable == 0 || c.outbound > 0 && c.capableOutbound == 0 }
 
 // findings are the alerts, and the warnings, which say the same without the advice.
 type findings struct {
@@ -46,67 +41,99 @@ type findings struct {
 
 func (f *findings) add(code etajson.AlertCode, severity etajson.Severity, advice, format string, args ...any) {
 	what := fmt.Sprintf(format, args...)
-	f.alerts, f.warnings = append(f.alerts, etajson.Alert{Code: code, Severity: severity, Text: what + ". " + advice}), append(f.warnings, what)
+	f.alerts = append(f.alerts, etajson.Alert{Code: code, Severity: severity, Text: what + ". " + advice})
+	f.warnings = append(f.warnings, what)
 }
 
-const info, warning, critical = etajson.SeverityInfo, etajson.SeverityWarning, etajson.SeverityCritical
-
-func (p *Plugin) findings(peers peerCounts, r payer.Report) findings {
+func (s *situation) findings() findings {
 	f := findings{[]etajson.Alert{}, []string{}}
-	for _, err := range r.Skipped {
+	for _, err := range s.Skipped {
 		f.add(etajson.AlertFileUnusable, warning, "Have the wallet send it again, and remove the file.", "an own transaction cannot be resumed: %v", err)
 	}
-	if p.guards.problem != nil {
-		f.add(etajson.AlertFileUnusable, warning, "Check the disk.", "the guards are drawn afresh: %v", p.guards.problem)
+	if s.guardFile != nil {
+		f.add(etajson.AlertFileUnusable, warning, "Check the disk.", "the guards are drawn afresh: %v", s.guardFile)
 	}
-	if !p.opts.Private() {
+	if !s.Private() {
 		severity := warning
-		if r.Delayed[own.RelayOff] > 0 {
+		if s.Delayed[own.RelayOff] > 0 {
 			severity = critical
 		}
 		f.add(etajson.AlertRelayOff, severity, "Start the node with --txrelay=eta to hide its payments, and to send any that are pending.", "private relay is off")
 		return f
 	}
-	if r.Disk != nil {
-		f.add(etajson.AlertDiskFailing, critical, "Free some disk space.", "payments are refused, because the journal cannot store them: %v", r.Disk)
+	if s.Disk != nil {
+		f.add(etajson.AlertDiskFailing, critical, "Free some disk space.", "payments are refused, because the journal cannot store them: %v", s.Disk)
 	}
-	if r.Tor != nil {
-		f.add(etajson.AlertTorDown, critical, "Check that Tor runs and that --etator names its SOCKS port.", "payments cannot leave over Tor: %v", r.Tor)
+	if s.Tor != nil {
+		f.add(etajson.AlertTorDown, critical, "Check that Tor runs and that --etator names its SOCKS port.", "payments cannot leave over Tor: %v", s.Tor)
 	}
-	if p.opts.Profile == etajson.EtaPaper {
+	if s.Profile == etajson.EtaPaper {
 		f.add(etajson.AlertPaperProfile, warning, "Use --txrelay=eta for real payments.", "eta-paper is for study: it lacks the default's defences, so spies find the source more often")
 	}
-	if p.node.Tor.Proxy == "" {
-		p.findInPeers(&f, peers)
+	for _, address := range s.openPorts {
+		f.add(etajson.AlertWalletPortOpen, warning, "Bind --etawalletlisten to 127.0.0.1, and reach it through a tunnel.",
+			"the wallet port %s is not on loopback: whoever reaches it can make payments in this node's name", address)
 	}
-	f.findInPayments(r)
+	if !s.usesTor {
+		f.findInFirstHop(s)
+		f.findInPeers(s)
+	}
+	f.findInPayments(s.Report)
 	return f
 }
 
-func (p *Plugin) findInPeers(f *findings, peers peerCounts) {
-	const findCapable = "Add a peer that runs etarelay with --addpeer, or use --etator."
-	switch {
-	case peers.alone() && p.handsOver():
-		f.add(etajson.AlertNoCapablePeer, info, findCapable, "no capable outbound peer: own transactions go to one guard, which can tell that they are this node's")
-	case peers.alone():
-		f.add(etajson.AlertNoCapablePeer, warning, findCapable, "no capable outbound peer: own transactions wait %v, then follow --etafallback=%s", relay.StrandedWait, p.opts.Fallback)
-	case peers.capableOutbound*8 < peers.outbound*7:
-		f.add(etajson.AlertFewCapablePeers, info, findCapable,
-			"only %d of %d outbound peers are capable: paths are short, so a spy that gets the first hop is surer of the source", peers.capableOutbound, peers.outbound)
+func (f *findings) findInFirstHop(s *situation) {
+	peers := s.peers
+	code, count := etajson.AlertFewCapablePeers, fmt.Sprintf("only %d of %d outbound peers are capable", peers.capableOutbound, peers.outbound)
+	if peers.capableOutbound == 0 {
+		code, count = etajson.AlertNoCapablePeer, "no capable outbound peer"
 	}
-	switch {
-	case peers.all == 0:
-		severity := critical
-		if p.isStarting() {
+	switch s.firstHop {
+	case etajson.WayToken:
+		if peers.capableOutbound*8 < peers.outbound*7 {
+			f.add(code, info, "Add peers that run etarelay with --addpeer, or use --etator.", "%s: paths are short, so a spy that gets the first hop is surer of the source", count)
+		}
+		if peers.capable == peers.capableOutbound {
+			f.add(etajson.AlertNoInboundPeer, info, "Open the node's port, so that peers that run etarelay can dial it, or use --etator.",
+				"no inbound peer that runs etarelay: this node relays little for others, so its first peer can guess which transactions are its own")
+		}
+	case etajson.WayLink, etajson.WayInv:
+		// More capable peers change nothing while the first guard is not one of them.
+		advice := "Use --etator."
+		if s.mayName {
+			advice = "Name a node that you trust with --etaguard, or use --etator."
+		}
+		if !s.named && (s.firstHop == etajson.WayInv || peers.capableOutbound*2 <= peers.outbound) {
+			f.add(code, info, advice, "%s: own transactions go to one guard with no others among them, so it can tell that they are this node's", count)
+		}
+	default:
+		if s.Fallback == FallbackHandover {
+			f.add(code, info, "Connect any peer.", "%s: own transactions will go to one guard", count)
+			return
+		}
+		f.add(code, warning, "Add a peer that runs etarelay with --addpeer, or use --etafallback=handover or --etator.",
+			"%s: own transactions wait %v, then follow --etafallback=%s", count, relay.StrandedWait, s.Fallback)
+	}
+}
+
+func (f *findings) findInPeers(s *situation) {
+	const dialOut = "Let the node dial out, or name peers with --addpeer."
+	switch calls := s.firstHop == etajson.WayLink; {
+	case s.peers.all == 0:
+		severity, effect := critical, "own transactions wait"
+		if s.starting {
 			severity = info
 		}
-		f.add(etajson.AlertNoPeer, severity, "Check the network, and any --connect flags.", "no peer: own transactions wait")
-	case peers.outbound == 0:
-		f.add(etajson.AlertNoOutboundPeer, warning, "Let the node dial out, or name peers with --addpeer.", "no outbound peer: own transactions go to inbound peers, which anyone can be")
-	case !peers.alone() && peers.all == peers.outbound:
-		f.add(etajson.AlertNoInboundPeer, info, "Open the node's port, or use --etator.", "no inbound peer: this node relays little for others, so its first peer can guess which transactions are its own")
+		if calls {
+			effect = "own transactions go to a guard, but the node cannot see whether they spread or confirm"
+		}
+		f.add(etajson.AlertNoPeer, severity, "Check the network, and any --connect flags.", "no peer: %s", effect)
+	case s.peers.outbound == 0 && calls:
+		f.add(etajson.AlertNoOutboundPeer, warning, dialOut, "no outbound peer: if the guards drop an own transaction, only a flood is left")
+	case s.peers.outbound == 0:
+		f.add(etajson.AlertNoOutboundPeer, warning, dialOut, "no outbound peer: own transactions go to inbound peers, which anyone can be")
 	}
-	for _, address := range p.guards.Lost(p.guards.view()) {
+	for _, address := range s.lostGuards {
 		f.add(etajson.AlertGuardLost, warning, "The node keeps dialling it.", "guard %s is lost: own transactions go to the next until it is back", address)
 	}
 }
@@ -120,7 +147,7 @@ func (f *findings) findInPayments(r payer.Report) {
 		f.add(etajson.AlertFlagMissing, warning, release, "own transactions (%d) were submitted under --etafallback=hold, and are still never flooded", n)
 	}
 	if r.Exposed > 0 {
-		f.add(etajson.AlertPaymentExposed, warning, "listprivatetransactions shows which. --etafallback=hold prevents it.",
+		f.add(etajson.AlertPaymentExposed, warning, "listprivatetransactions shows which. Under --etafallback=hold only the operator can cause that.",
 			"pending own transactions (%d) were announced to all peers, which shows their source", r.Exposed)
 	}
 	for _, reason := range slices.Sorted(maps.Keys(r.Delayed)) {
@@ -130,29 +157,4 @@ func (f *findings) findInPayments(r payer.Report) {
 		}
 		f.add(etajson.AlertPaymentDelayed, severity, "listprivatetransactions shows which.", "own transactions are delayed (%d): %s", r.Delayed[reason], reason)
 	}
-}
-
-func (p *Plugin) callsGuards(peers peerCounts) bool {
-	return p.guards.Keeper != nil && len(p.guards.Route(p.guards.view())) > 0 && (p.handsOver() || peers.capableOutbound > 0)
-}
-
-// firstHop returns how a payment would now leave.
-func (p *Plugin) firstHop(peers peerCounts, r payer.Report) etajson.Way {
-	switch tor := p.node.Tor.Proxy != ""; {
-	case tor && r.Tor == nil:
-		return etajson.WayTor
-	case !tor && p.callsGuards(peers):
-		return etajson.WayLink
-	case tor || peers.all == 0:
-		return etajson.WayNone
-	case !p.opts.Private():
-		return etajson.WayFlood
-	case !peers.alone():
-		return etajson.WayToken
-	case p.handsOver():
-		return etajson.WayInv
-	case p.opts.Fallback == FallbackHold:
-		return etajson.WayNone
-	}
-	return etajson.WayFlood
 }

@@ -142,6 +142,7 @@ func TestAlertIsLoggedOnceWhenItBeginsAndOnceWhenItEnds(t *testing.T) {
 	defer UseLogger(btclog.Disabled)
 	var tx *wire.MsgTx
 	runRig(t, 0, Options{}, func(_ *testing.T, r *rig) {
+		pass(2 * time.Second)
 		r.tor = &fakeTor{}
 		r.restart()
 		r.tor.down.Store(true)
@@ -153,5 +154,7 @@ func TestAlertIsLoggedOnceWhenItBeginsAndOnceWhenItEnds(t *testing.T) {
 	})
 	require.Equal(t, 1, strings.Count(lines.String(), "Alert tor-down (critical): "))
 	require.Equal(t, 1, strings.Count(lines.String(), "Alert tor-down has ended"))
+	require.Contains(t, lines.String(), "txrelay=eta etafallback=handover etator="+torProxy+" etatortarget=drawn proxy=off etawalletlisten=off")
+	require.Contains(t, lines.String(), "Alert no-capable-peer (info): ")
 	require.NotContains(t, lines.String(), tx.TxID())
 }

@@ -7,6 +7,7 @@ import (
 	"github.com/btcsuite/btcd/mempool"
 	"github.com/btcsuite/btcd/mining"
 
+	"github.com/etarelay/etarelay/btcplugin/internal/payer"
 	"github.com/etarelay/etarelay/btcplugin/internal/view"
 )
 
@@ -43,10 +44,15 @@ func (p *Plugin) overlay(public mempool.TxMempool, limited bool) view.Pool {
 	return view.Pool{TxMempool: public, Open: func() (*view.View, func()) { return p.payer.View(limited) }}
 }
 
-// submit takes an own transaction, and starts it if it can.
-func (p *Plugin) submit(tx *btcutil.Tx, limited bool) error {
+// submit takes an own transaction, and starts it if it can. Each refusal is a rule error: btcd
+// gives the same answer to any other, but logs it with the txid.
+func (p *Plugin) submit(tx *btcutil.Tx, by payer.Submitter) error {
 	defer p.step(false)
-	return p.payer.Submit(tx, limited)
+	err := p.payer.Submit(tx, by)
+	if err != nil && !errors.As(err, new(mempool.RuleError)) {
+		return mempool.RuleError{Err: err}
+	}
+	return err
 }
 
 type userPool struct {
@@ -56,12 +62,10 @@ type userPool struct {
 }
 
 func (u userPool) ProcessTransaction(tx *btcutil.Tx, _, _ bool, _ mempool.Tag) ([]*mempool.TxDesc, error) {
-	err := u.plugin.submit(tx, u.limited)
-	if err != nil && !errors.As(err, new(mempool.RuleError)) {
-		// btcd gives the same answer to any other error, but logs it with the txid.
-		err = mempool.RuleError{Err: err}
+	if u.limited {
+		return nil, u.plugin.submit(tx, payer.LimitedUser)
 	}
-	return nil, err
+	return nil, u.plugin.submit(tx, payer.Admin)
 }
 
 // CheckMempoolAcceptance avoids btcd's own, which logs each refusal with its txid.

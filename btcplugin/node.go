@@ -107,6 +107,9 @@ type Node struct {
 	// FixedPeers is set if the node must call no address from its book, as under --connect.
 	FixedPeers bool
 
+	// Wallets names the ports on which the host listens for light clients.
+	Wallets WalletOptions
+
 	// TipTime returns the median time of the chain's last blocks.
 	TipTime func() time.Time
 }

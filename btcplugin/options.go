@@ -3,6 +3,8 @@ package btcplugin
 import (
 	"cmp"
 	"fmt"
+	"strconv"
+	"strings"
 
 	"github.com/etarelay/etarelay/btcplugin/etajson"
 	"github.com/etarelay/etarelay/btcplugin/etawire"
@@ -91,4 +93,23 @@ func (o Options) newEngine(env relay.Env, model func() *estimator.Model) (relay.
 	}
 	profile.Eta, profile.Depth = o.Eta, o.Depth
 	return diffusion.New(diffusion.Config{Options: profile, Env: env, Model: model})
+}
+
+// describeMode gives every setting that decides how payments leave, for the log.
+func describeMode(o Options, node *Node) string {
+	list := func(addresses []string, otherwise string) string {
+		return cmp.Or(strings.Join(addresses, ","), otherwise)
+	}
+	number := func(n int) string {
+		if n == 0 {
+			return "auto"
+		}
+		return strconv.Itoa(n)
+	}
+	firstHop := "etator=off etaguard=" + list(node.Guards.distinct(), "drawn")
+	if node.Tor.Proxy != "" {
+		firstHop = fmt.Sprintf("etator=%s etatortarget=%s", node.Tor.Proxy, list(node.Tor.Targets, "drawn"))
+	}
+	return fmt.Sprintf("txrelay=%s etafallback=%s %s proxy=%s etawalletlisten=%s eta=%d etanodes=%s etadegree=%s etadepth=%s",
+		o.Profile, o.Fallback, firstHop, cmp.Or(node.Proxy, "off"), list(node.Wallets.Listen, "off"), o.Eta, number(o.Nodes), number(o.Degree), number(o.Depth))
 }

@@ -86,12 +86,14 @@ func (p *Plugin) offer(order payer.Order) {
 // flood puts a payment into the mempool and announces it, after its ancestors, since a
 // peer may have forgotten one. If the mempool refuses, peers may yet take it.
 func (p *Plugin) flood(order payer.Order) {
-	p.locked(func() {
-		p.relay.Counters.Fallbacks++
-		p.recipients(order)
-	})
-	log.Warnf("No capable peer, nor any outbound one, has brought an own transaction to the miners: flooding it, which gives " +
-		"it no privacy. Use --etafallback=hold to wait instead")
+	p.locked(func() { p.recipients(order) })
+	if order.Ordered {
+		log.Infof("Flooding an own transaction, as the operator has asked")
+	} else {
+		p.locked(func() { p.relay.Counters.Fallbacks++ })
+		log.Warnf("No guard, nor any outbound peer, has brought an own transaction to the miners: flooding it, which gives " +
+			"it no privacy. Use --etafallback=hold to wait instead")
+	}
 	wasPublic := p.node.isPublic(order.Tx.Hash())
 	for _, each := range append(order.Ancestors, order.TxDesc) {
 		if desc := p.node.Public(each.Tx.Hash()); desc != nil {

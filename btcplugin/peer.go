@@ -165,7 +165,7 @@ func (peer *Peer) sampleLatency() {
 	if peer.pingGap < lastPingGap && !now.Before(peer.nextPing) {
 		peer.pingGap = max(4*peer.pingGap, firstPingGap)
 		peer.nextPing = now.Add(peer.pingGap)
-		if !peer.info.Outbound && peer.plugin.countPeers().outbound > 0 {
+		if !peer.info.Outbound && countPeers(peer.plugin.peers).outbound > 0 {
 			return // the engine goes by outbound links, if there are any
 		}
 		peer.ping()
@@ -190,4 +190,27 @@ func (peer *Peer) send(p parcel) bool {
 
 func (peer *Peer) sendFrame(frame *etawire.Frame) bool {
 	return peer.send(parcel{msg: frame, size: len(frame.Payload)})
+}
+
+// peerCounts counts links. The known ones are those that the engine has been told of.
+type peerCounts struct{ all, outbound, knownOutbound, capable, capableOutbound int }
+
+func countPeers(peers map[relay.PeerID]*Peer) peerCounts {
+	c := peerCounts{all: len(peers)}
+	for _, peer := range peers {
+		if peer.info.Capable {
+			c.capable++
+		}
+		if !peer.info.Outbound {
+			continue
+		}
+		c.outbound++
+		if peer.introduced {
+			c.knownOutbound++
+		}
+		if peer.info.Capable {
+			c.capableOutbound++
+		}
+	}
+	return c
 }

@@ -57,7 +57,7 @@ func New(opts Options, node Node) (*Plugin, error) {
 	if err := opts.Validate(); err != nil {
 		return nil, err
 	}
-	if err := cmp.Or(node.Tor.Validate(opts), node.Guards.Validate(opts, node.Tor)); err != nil {
+	if err := cmp.Or(node.Tor.Validate(opts), node.Guards.Validate(opts, node.Tor), node.Wallets.Validate(opts)); err != nil {
 		return nil, err
 	}
 	var seed [32]byte
@@ -103,7 +103,7 @@ func newPlugin(opts Options, node Node, random *rand.Rand, tor payer.Sender) (*P
 	if p.payer, err = payer.Open(p.payerConfig(dir, tor, random)); err != nil {
 		return nil, err
 	}
-	for _, problem := range p.payer.Report().Skipped {
+	for _, problem := range p.payer.Report(own.World{}).Skipped {
 		log.Errorf("At the start, an own transaction cannot be resumed: %v", problem)
 	}
 	if opts.Private() {
@@ -137,21 +137,20 @@ func (p *Plugin) handsOver() bool { return p.opts.Fallback == FallbackHandover &
 
 // Start begins the periodic work.
 func (p *Plugin) Start() {
-	if !p.opts.Private() {
-		if n := p.payer.Report().Pending; n > 0 {
-			log.Warnf("%d own transactions stay on disk, unsent, while --txrelay is flood", n)
-		}
-		p.onWake(func() { p.step(false) })
-		return
-	}
-	log.Infof("Relaying transactions privately with profile %s", p.opts.Profile)
-
 	// The payer has a goroutine of its own, since it may wait for the disk.
 	var alerts alertLog
 	p.onWake(func() {
-		p.step(true)
-		alerts.follow(p)
+		p.step(p.opts.Private())
+		alerts.follow(p.Info)
 	})
+	if !p.opts.Private() {
+		if n := p.payer.Report(own.World{}).Pending; n > 0 {
+			log.Warnf("%d own transactions stay on disk, unsent, while --txrelay is flood", n)
+		}
+		p.wake()
+		return
+	}
+	log.Infof("Relaying transactions privately with profile %s: %s", p.opts.Profile, describeMode(p.opts, &p.node))
 	p.every(min(max(p.node.Trickle/4, 50*time.Millisecond), time.Second), func() {
 		book := p.node.KnownAddresses() // which may wait for its lock
 		p.locked(func() { p.tick(book) })

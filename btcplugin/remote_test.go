@@ -106,9 +106,11 @@ func (r *rig) capable(isOutbound bool) *remote {
 }
 
 // modern adds a capable peer that speaks version 2.
-func (r *rig) modern(isOutbound bool) *remote {
+func (r *rig) modern(isOutbound bool) *remote { return r.speaking(etawire.Version2, isOutbound) }
+
+func (r *rig) speaking(version uint32, isOutbound bool) *remote {
 	far := r.dial(isOutbound, etawire.Service)
-	far.say(etawire.HelloFrame(etawire.Hello{Version: etawire.Version2, Family: r.flags.family()}))
+	far.say(etawire.HelloFrame(etawire.Hello{Version: version, Family: r.flags.family()}))
 	return far
 }
 

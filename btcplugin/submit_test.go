@@ -11,6 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/etarelay/etarelay/btcplugin/etajson"
+	"github.com/etarelay/etarelay/btcplugin/internal/payer"
 	"github.com/etarelay/etarelay/internal/harness/regtest/wallet"
 	"github.com/etarelay/etarelay/internal/node/own"
 	"github.com/etarelay/etarelay/relay"
@@ -49,7 +50,7 @@ func TestSlowDiskDelaysOnlyOwnTransactions(t *testing.T) {
 		r.send(waiting)
 		release := r.stallDisk()
 		returned := make(chan error, 1)
-		go func() { returned <- r.submit(btcutil.NewTx(second), false) }()
+		go func() { returned <- r.submit(btcutil.NewTx(second), payer.Admin) }()
 		peer := r.capable(outbound)
 		pass(time.Second)
 		require.Zero(t, peer.copies(waiting), "after a crash the journal would deny that it had left")
@@ -80,7 +81,7 @@ func TestFloodThatOvertakesTheSubmission(t *testing.T) {
 		peer, tx := r.capable(outbound), r.payment()
 		release := r.stallDisk()
 		returned := make(chan error)
-		go func() { returned <- r.submit(btcutil.NewTx(tx), false) }()
+		go func() { returned <- r.submit(btcutil.NewTx(tx), payer.Admin) }()
 		synctest.Wait()
 		r.arrive(tx)
 		release()

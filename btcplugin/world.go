@@ -22,7 +22,7 @@ func (p *Plugin) world() own.World {
 		view := p.guards.view()
 		w.Guards, w.Obstacle = p.guards.Route(view), p.obstacle(view)
 	}
-	hasOutbound := p.countPeers().outbound > 0
+	hasOutbound := countPeers(p.peers).outbound > 0
 	for _, id := range slices.Sorted(maps.Keys(p.peers)) {
 		peer := p.peers[id]
 		link := own.Link{
@@ -42,7 +42,7 @@ func (p *Plugin) world() own.World {
 }
 
 func (p *Plugin) obstacle(view *guards.View) own.Wait {
-	switch peers := p.countPeers(); {
+	switch peers := countPeers(p.peers); {
 	case peers.outbound > 0 && peers.knownOutbound == 0, p.guards.Awaits(view):
 		return own.Starting
 	case peers.outbound == 0 && len(p.guards.Lost(view)) > 0 && len(p.guards.Route(view)) == 0:

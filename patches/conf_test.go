@@ -5,6 +5,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -51,7 +52,10 @@ func TestOptionsInTheConfFile(t *testing.T) {
 			assert.Regexp(t, line, string(sample))
 			sample = line.ReplaceAll(sample, []byte("$1"))
 		}
-		out, err := readConf(t, programs.Btcd, string(sample))
-		assert.NoError(t, err, out)
+		// Guards and Tor do not go together.
+		for _, without := range []string{"etaguard", "etator"} {
+			out, err := readConf(t, programs.Btcd, strings.ReplaceAll(string(sample), "\n"+without, "\n; "+without))
+			assert.NoError(t, err, out)
+		}
 	})
 }

@@ -38,5 +38,6 @@ const (
 	AlertFileUnusable    AlertCode = "file-unusable"
 	AlertFlagMissing     AlertCode = "flag-missing"
 	AlertPaymentDelayed  AlertCode = "payment-delayed"
+	AlertWalletPortOpen  AlertCode = "wallet-port-open"
 	AlertPaymentExposed  AlertCode = "payment-exposed"
 )

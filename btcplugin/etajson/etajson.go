@@ -9,12 +9,14 @@ const (
 	GetInfoMethod = "getprivaterelayinfo"
 	ListMethod    = "listprivatetransactions"
 	AbortMethod   = "abortprivatetransaction"
+	PublishMethod = "publishprivatetransaction"
 )
 
 func init() {
 	btcjson.MustRegisterCmd(GetInfoMethod, (*GetInfoCmd)(nil), 0)
 	btcjson.MustRegisterCmd(ListMethod, (*ListCmd)(nil), 0)
 	btcjson.MustRegisterCmd(AbortMethod, (*AbortCmd)(nil), 0)
+	btcjson.MustRegisterCmd(PublishMethod, (*PublishCmd)(nil), 0)
 }
 
 // GetInfoCmd is getprivaterelayinfo.
@@ -27,6 +29,11 @@ type ListCmd struct {
 
 // AbortCmd is abortprivatetransaction.
 type AbortCmd struct {
+	TxID string
+}
+
+// PublishCmd is publishprivatetransaction.
+type PublishCmd struct {
 	TxID string
 }
 
@@ -63,6 +70,9 @@ type Info struct {
 
 	// FirstHop is how own transactions now leave.
 	FirstHop Way `json:"first_hop,omitempty"`
+
+	// ReturnTimes has the times from the submission of own transactions to their return.
+	ReturnTimes Histogram `json:"return_times"`
 }
 
 // Guard is one of the nodes to which own transactions go first.
@@ -124,4 +134,16 @@ type AbortResult struct {
 	TxID        string   `json:"txid"`
 	AlreadyLeft bool     `json:"already_left"`
 	Descendants []string `json:"descendants"`
+}
+
+// PublishResult is the result of publishprivatetransaction.
+type PublishResult struct {
+	TxID string `json:"txid"`
+
+	// Ancestors are the own transactions that were flooded with it.
+	Ancestors []string `json:"ancestors"`
+
+	// Peers counts those that are told of it. They are told even if the mempool has refused it.
+	Peers     int  `json:"peers"`
+	InMempool bool `json:"in_mempool"`
 }

@@ -22,6 +22,13 @@ func Help() map[string]string {
 		"info-guards":                 "The peers to which own transactions go, in order of use",
 		"info-alerts":                 "The same for monitoring, each with a stable code",
 		"info-first_hop":              "How own transactions now leave: token, link, inv, tor, flood or none",
+		"info-return_times":           "The times from the submission of own transactions to their return",
+
+		"histogram-count":   "How many there were",
+		"histogram-sum_s":   "Their sum, in seconds",
+		"histogram-buckets": "How many took up to each time",
+		"bucket-up_to_s":    "That time, in seconds",
+		"bucket-count":      "How many took no longer",
 
 		"alert-code":     "The kind of alert, which is the same in every release",
 		"alert-severity": "info, warning or critical",
@@ -69,6 +76,13 @@ func Help() map[string]string {
 		"abortresult-txid":         "The transaction's hash",
 		"abortresult-already_left": "Whether it had left the node, and so may still confirm",
 		"abortresult-descendants":  "Own transactions that spent from it and are stopped too",
+
+		PublishMethod + "--synopsis": "Floods an own pending transaction and its ancestors now, which shows their source.",
+		PublishMethod + "-txid":      "The transaction's hash",
+		"publishresult-txid":         "The transaction's hash",
+		"publishresult-ancestors":    "Own transactions that it spends from and that are flooded too",
+		"publishresult-peers":        "The number of peers that are told of it",
+		"publishresult-in_mempool":   "Whether this node's mempool has it now",
 	}
 	for _, field := range []string{"txid", "wtxid", "state", "reason", "age", "attempts"} {
 		texts["transaction-"+field] = texts["payment-"+field]

@@ -3,6 +3,8 @@
 package main
 
 import (
+	"fmt"
+
 	"github.com/spf13/cobra"
 
 	"github.com/etarelay/etarelay/internal/lab/cli"
@@ -17,6 +19,18 @@ func newRootCommand() *cobra.Command {
 		Example: "  etarelay demo\n  etarelay bench --protocols flood,dandelion++,eta",
 		Version: cli.Version,
 	}
-	root.AddCommand(newDemoCommand(), newBuildCommand(), newStatusCommand(), newBenchCommand(), newEstimateCommand(), newFitCommand())
+	root.AddCommand(newDemoCommand(), newBuildCommand(), newStatusCommand(), newBenchCommand(), newEstimateCommand(), newFitCommand(), newVersionCommand())
 	return root
+}
+
+func newVersionCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:   "version",
+		Short: "Print the version of etarelay, and of the btcd that it patches",
+		Args:  cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			_, err := fmt.Fprintln(cmd.OutOrStdout(), "etarelay version", cli.Version)
+			return err
+		},
+	}
 }

@@ -63,3 +63,11 @@ func TestNoProgressBarInALog(t *testing.T) {
 	require.NoError(t, err)
 	assert.Empty(t, string(written))
 }
+
+func TestVersionAndCompletion(t *testing.T) {
+	require.Equal(t, modelCommand(t, 0, "--version"), modelCommand(t, 0, "version"))
+	for _, shell := range []string{"bash", "zsh", "fish", "powershell"} {
+		require.Contains(t, modelCommand(t, 0, "completion "+shell), "__complete")
+	}
+	require.Contains(t, modelCommand(t, 0, "__complete bench --pre"), "--preset")
+}

@@ -12,6 +12,7 @@ import (
 	"net/http/httptest"
 	"os"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -35,6 +36,7 @@ var someTxid = strings.Repeat("ab", 32)
 func loneAdopter(alerts string) answers {
 	payment := `{"txid":"` + someTxid + `","state":"public","age":75,"exposed":%t,"told":[{"address":"192.0.2.7:8333","time":1,"how":"inv"}]}`
 	return results(`{"profile":"eta","first_hop":"inv","outbound_peers":8,"capable_peers":1,"counters":{"submitted":7},
+		"return_times":{"count":3,"sum_s":9.5,"buckets":[{"up_to_s":1,"count":1},{"up_to_s":5,"count":2}]},
 		"guards":[{"address":"192.0.2.7:8333","connected":true},{"address":"192.0.2.8:8333"}],"alerts":`+alerts+`}`,
 		"["+strings.Repeat(fmt.Sprintf(payment, false)+",", 6)+fmt.Sprintf(payment, true)+"]")
 }
@@ -195,8 +197,14 @@ func TestMetrics(t *testing.T) {
 		"up 1", `alerts{severity="critical"} 2`, `alerts{severity="warning"} 0`, `alert{code="tor-down",severity="critical"} 2`,
 		`first_hop{way="inv"} 1`, `guards{connected="false"} 1`, `capable_peers{direction="inbound"} 1`,
 		`payments{state="public"} 7`, "exposed_payments 1", `events_total{event="submitted"} 7`,
+		"submitted_total 7", "abuses_total 0", "hidden_guards 0", `payment_return_seconds_bucket{le="5"} 2`, "payment_return_seconds_sum 9.5",
 	} {
 		assert.Contains(t, text, "\netarelay_"+want+"\n")
+	}
+	rules, err := os.ReadFile("../../contrib/prometheus/etarelay.rules.yml")
+	require.NoError(t, err)
+	for _, name := range regexp.MustCompile(`etarelay_\w+`).FindAllString(string(rules), -1) {
+		assert.Contains(t, text, "# TYPE "+name+" ", "the alert rules use it")
 	}
 	assert.NotRegexp(t, `abab|192\.0\.2|127\.0\.0`, text)
 

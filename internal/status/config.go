@@ -19,7 +19,7 @@ import (
 
 // Config says where a node is. It has btcctl's options, under btcctl's names.
 type Config struct {
-	File       string `short:"C" long:"configfile" description:"btcctl's conf file (default btcctl's own, or else the password in btcd.conf)"`
+	File       string `short:"C" long:"configfile" description:"btcctl's or btcd's conf file (default btcctl's own, or else the password in btcd.conf)"`
 	Server     string `short:"s" long:"rpcserver" description:"the node's host or host:port (default localhost)"`
 	User       string `short:"u" long:"rpcuser" description:"the node's admin user"`
 	Password   string `short:"P" long:"rpcpass" description:"that user's password; other users can read a command line"`
@@ -64,14 +64,19 @@ func UserFolders() Folders {
 }
 
 // Load finds the node as btcctl does: by the flags of [RegisterFlags], then by
-// the conf file, then by the defaults. Unlike btcctl it writes no file.
+// the conf file, which may be btcd's own, then by the defaults. Unlike btcctl it writes no file.
 func Load(set *pflag.FlagSet, folders Folders) (Config, error) {
-	c := Config{Server: "localhost", Cert: filepath.Join(folders.Btcd, "rpc.cert")}
+	defaults := Config{Server: "localhost", Cert: filepath.Join(folders.Btcd, "rpc.cert")}
+	c := defaults
 	parser := flags.NewParser(&c, flags.None)
 	named := set.Lookup("configfile").Value.String()
 	err := flags.NewIniParser(parser).ParseFile(cmp.Or(named, filepath.Join(folders.Btcctl, "btcctl.conf")))
-	if named == "" && errors.Is(err, fs.ErrNotExist) {
+	switch {
+	case named == "" && errors.Is(err, fs.ErrNotExist):
 		err = c.takeLogin(filepath.Join(folders.Btcd, "btcd.conf"))
+	case named != "" && isBtcds(named):
+		c = defaults
+		err = c.takeNode(named)
 	}
 	set.Visit(func(f *pflag.Flag) {
 		if option, value := parser.FindOptionByLongName(f.Name), f.Value.String(); option != nil {

@@ -41,10 +41,27 @@ func TestTheNodeIsFoundAsBtcctlFindsIt(t *testing.T) {
 	finds("", Config{Server: "localhost:18334", Cert: cert, User: "bob", Password: "x y", NoTLS: true, RegTest: true})
 	finds("-u cy --notls=false -s node:1", Config{Server: "node:1", Cert: cert, User: "cy", Password: "x y", RegTest: true})
 
+	cert = filepath.Join(folders.Btcd, "rpc.cert")
+	finds("-C "+filepath.Join(folders.Btcd, "btcd.conf"), Config{
+		File: filepath.Join(folders.Btcd, "btcd.conf"), Server: "localhost:8334", Cert: cert, User: "ann", Password: "a=b;c", NoTLS: true,
+	})
+	conf := func(text string) string {
+		path := filepath.Join(t.TempDir(), "node.conf")
+		require.NoError(t, os.WriteFile(path, []byte(text), 0o600))
+		return path
+	}
+	for listen, server := range map[string]string{
+		":7": "localhost:7", "0.0.0.0": "127.0.0.1:18556", "[::]:7": "[::1]:7", "::1": "[::1]:18556", "127.0.0.2:7": "127.0.0.2:7",
+	} {
+		path := conf("simnet=1\nrpccert=/c\nrpclisten=" + listen + "\nrpclisten=:9\n")
+		finds("-C "+path, Config{File: path, Server: server, Cert: "/c", SimNet: true})
+	}
+
 	for line, want := range map[string]string{
 		"--simnet":   "more than one network",
 		"-C missing": "open missing",
-		"-C " + filepath.Join(folders.Btcd, "btcd.conf"): "reading the conf file",
+		"-C " + conf("rpcserver=node\nrpcpas=x\n"): "unknown option: rpcpas",
+		"-C " + conf("norpc=1\n"):                  "turns RPC off",
 	} {
 		_, err := load(line)
 		assert.ErrorContains(t, err, want)

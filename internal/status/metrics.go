@@ -49,6 +49,7 @@ func (ask collector) Collect(out chan<- prometheus.Metric) {
 		m.alerts(s.Report)
 		m.payments(s.Report)
 		m.events(s.Counters)
+		m.returnTimes(s.ReturnTimes)
 	}
 }
 
@@ -64,7 +65,11 @@ func (m metrics) node(r *Report) {
 	m.gauge("capable_peers", capable, r.CapableOutboundPeers, "direction", "outbound")
 	m.gauge("capable_peers", capable, r.CapablePeers-r.CapableOutboundPeers, "direction", "inbound")
 
-	connected := len(slices.DeleteFunc(slices.Clone(r.Guards), func(g etajson.Guard) bool { return !g.Connected }))
+	connected, hidden := 0, 0
+	for _, g := range r.Guards {
+		connected, hidden = connected+oneIf(g.Connected), hidden+oneIf(g.Hidden)
+	}
+	m.gauge("hidden_guards", "Guards that are no peers, and are dialled only to pay.", hidden)
 	const guards = "The lasting peers to which own payments go first."
 	m.gauge("guards", guards, connected, "connected", "true")
 	m.gauge("guards", guards, len(r.Guards)-connected, "connected", "false")
@@ -103,15 +108,30 @@ func (m metrics) payments(r *Report) {
 	}
 }
 
-// events names each counter as the RPC does.
+// events names each counter as the RPC does, in a label and in a metric of its own.
 func (m metrics) events(counters etajson.Counters) {
 	var byName map[string]float64
 	text, _ := json.Marshal(counters) // it has only numbers
 	_ = json.Unmarshal(text, &byName)
 	desc := prometheus.NewDesc("etarelay_events_total", "Events since the node started.", []string{"event"}, nil)
+	help := etajson.Help()
 	for name, n := range byName {
 		m.out <- prometheus.MustNewConstMetric(desc, prometheus.CounterValue, n, name)
+		single := prometheus.NewDesc("etarelay_"+name+"_total", help["counters-"+name]+".", nil, nil)
+		m.out <- prometheus.MustNewConstMetric(single, prometheus.CounterValue, n)
 	}
+}
+
+func (m metrics) returnTimes(h etajson.Histogram) {
+	if len(h.Buckets) == 0 {
+		return // the node is of an earlier release
+	}
+	buckets := map[float64]uint64{}
+	for _, b := range h.Buckets {
+		buckets[b.UpToS] = b.Count
+	}
+	desc := prometheus.NewDesc("etarelay_payment_return_seconds", "The time from a payment's submission to its return from the network.", nil, nil)
+	m.out <- prometheus.MustNewConstHistogram(desc, h.Count, h.SumS, buckets)
 }
 
 // gauge takes each label as a name and a value.

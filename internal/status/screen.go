@@ -20,12 +20,12 @@ const (
 )
 
 var firstHops = map[etajson.Way]string{
-	etajson.WayToken: "in a private message to a peer that runs etarelay",
-	etajson.WayLink:  "to a guard, on a link of their own",
-	etajson.WayInv:   "by an ordinary announcement to one chosen peer",
-	etajson.WayTor:   "through Tor, each on links of its own",
-	etajson.WayFlood: "by an announcement to all peers, with no privacy",
-	etajson.WayNone:  "nowhere: no way is open, so they wait",
+	etajson.WayToken: "leave in a private message to a peer that runs etarelay",
+	etajson.WayLink:  "go to a guard, on a link of their own",
+	etajson.WayInv:   "leave by an ordinary announcement to one chosen peer",
+	etajson.WayTor:   "leave through Tor, each on links of its own",
+	etajson.WayFlood: "leave by an announcement to all peers, with no privacy",
+	etajson.WayNone:  "wait, since they have no way to leave",
 }
 
 // WriteScreen writes the report for a person to read.
@@ -46,7 +46,7 @@ func (r *Report) firstHop() string {
 	if r.FirstHop == "" {
 		return "the node does not say how they leave"
 	}
-	return "leave " + cmp.Or(firstHops[r.FirstHop], "by "+string(r.FirstHop))
+	return cmp.Or(firstHops[r.FirstHop], "leave by "+string(r.FirstHop))
 }
 
 func (r *Report) guardLines() (lines []string) {

@@ -2,6 +2,7 @@ package main
 
 import (
 	"cmp"
+	"net"
 	"time"
 
 	"github.com/btcsuite/btcd/btcutil/v2"
@@ -14,12 +15,13 @@ import (
 // privateRelayFlags gathers the plugin's flags for btcd's parser.
 type privateRelayFlags struct {
 	btcplugin.Options
-	Tor    btcplugin.TorOptions
-	Guards btcplugin.GuardOptions
+	Tor     btcplugin.TorOptions
+	Guards  btcplugin.GuardOptions
+	Wallets btcplugin.WalletOptions
 }
 
 func (f privateRelayFlags) Validate() error {
-	return cmp.Or(f.Options.Validate(), f.Tor.Validate(f.Options), f.Guards.Validate(f.Options, f.Tor))
+	return cmp.Or(f.Options.Validate(), f.Tor.Validate(f.Options), f.Guards.Validate(f.Options, f.Tor), f.Wallets.Validate(f.Options))
 }
 
 func defaultPrivateRelayFlags() privateRelayFlags {
@@ -35,9 +37,10 @@ func init() {
 // privateRelay is the plugin, with the glue's own state. btcd's tests build servers without one.
 type privateRelay struct {
 	*btcplugin.Plugin
-	flags      privateRelayFlags
-	dialler    dialler
-	transports transports
+	flags       privateRelayFlags
+	dialler     dialler
+	transports  transports
+	walletPorts []net.Listener
 }
 
 // isOn reports whether the node relays privately.
@@ -49,6 +52,9 @@ func (s *server) initPrivateRelay() (err error) {
 	r := &privateRelay{flags: cfg.privateRelay}
 	r.dialler.permanent, r.transports.new = map[string]bool{}, map[string]bool{}
 	s.privateRelay = r
+	if err := r.listenForWallets(); err != nil {
+		return err
+	}
 	if r.isOn() {
 		s.txMemPool.ServePrivateRelay()
 		s.addrManager.Start() // which loads the book, and does nothing when btcd calls it later
@@ -91,6 +97,7 @@ func (s *server) initPrivateRelay() (err error) {
 		},
 		Connect:    connectTo,
 		Guards:     r.flags.Guards,
+		Wallets:    r.flags.Wallets,
 		FixedPeers: len(cfg.ConnectPeers) > 0,
 		TipTime:    func() time.Time { return s.chain.BestSnapshot().MedianTime },
 	})
@@ -112,6 +119,7 @@ func (s *server) blocksFromTip(yield func(*btcutil.Block) bool) {
 func (s *server) startPrivateRelay() {
 	s.chain.Subscribe(s.privateRelay.ChainSettled)
 	s.privateRelay.Start()
+	s.serveWallets()
 }
 
 // ownBlocks returns the generator for the node's own CPU miner, whose blocks leave

@@ -99,13 +99,13 @@ func (d *dialler) admit(state *peerState, sp *serverPeer) {
 // and bar no outbound one: shedInbound pays for them.
 func (state *peerState) fullFor(sp *serverPeer) bool {
 	if sp.Inbound() {
-		return state.Count() >= cfg.MaxPeers
+		return !sp.private.wallet && state.countPeers() >= cfg.MaxPeers
 	}
 	return !sp.dialledAsGuard() && state.countBesideGuards() >= cfg.MaxPeers
 }
 
 func (state *peerState) countBesideGuards() int {
-	count := state.Count()
+	count := state.countPeers()
 	for _, sp := range state.outboundPeers {
 		if sp.dialledAsGuard() {
 			count--
@@ -119,10 +119,11 @@ func (state *peerState) shedInbound() {
 	var newest *serverPeer
 	count := 0
 	state.forAllPeers(func(sp *serverPeer) {
-		if !sp.Connected() {
+		if !sp.Connected() || sp.private.wallet {
 			return
 		}
-		if count++; sp.Inbound() && (newest == nil || sp.ID() > newest.ID()) {
+		count++
+		if sp.Inbound() && (newest == nil || sp.ID() > newest.ID()) {
 			newest = sp
 		}
 	})

@@ -19,6 +19,9 @@ type privateSide struct {
 	admitted chan struct{}
 	peer     *btcplugin.Peer
 	due      dueList
+
+	// wallet is set for a link to the wallet port, of which the plugin knows nothing.
+	wallet bool
 }
 
 // privately calls f once btcd has admitted the peer, and not at all if it refuses
@@ -38,6 +41,9 @@ func (sp *serverPeer) privately(f func(*btcplugin.Peer)) {
 func withPrivateRelay(sp *serverPeer, c *peer.Config) *peer.Config {
 	if !sp.server.privateRelay.isOn() {
 		return c
+	}
+	if sp.private.wallet {
+		return forWallet(sp, c)
 	}
 	sp.private.admitted = make(chan struct{})
 	c.TrickleInterval = 24 * time.Hour // btcd's own has nothing to send: see [serverPeer.trickle]
@@ -77,7 +83,7 @@ func withPrivateRelay(sp *serverPeer, c *peer.Config) *peer.Config {
 // admitPrivately gives the plugin a peer that has passed btcd's bans and limits. It
 // runs on the goroutine that handles all peers, which must not wait.
 func (s *server) admitPrivately(state *peerState, sp *serverPeer) {
-	if s.privateRelay == nil {
+	if s.privateRelay == nil || sp.private.wallet {
 		return
 	}
 	if sp.private.admitted != nil {

@@ -33,6 +33,11 @@ func init() {
 	rpcHandlersBeforeInit[etajson.AbortMethod] = func(s *rpcServer, cmd any, _ <-chan struct{}) (any, error) {
 		return s.cfg.PrivateRelay.Abort(cmd.(*etajson.AbortCmd).TxID)
 	}
+
+	rpcResultTypes[etajson.PublishMethod] = []any{(*etajson.PublishResult)(nil)}
+	rpcHandlersBeforeInit[etajson.PublishMethod] = func(s *rpcServer, cmd any, _ <-chan struct{}) (any, error) {
+		return s.cfg.PrivateRelay.Publish(cmd.(*etajson.PublishCmd).TxID)
+	}
 }
 
 // cmdResultFor runs a command on the mempool that its user may see. The handlers

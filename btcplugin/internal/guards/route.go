@@ -13,8 +13,8 @@ import (
 // peerless is how long a node goes without an outbound peer before it takes a hidden guard as one.
 const peerless = time.Minute
 
-// wantsOwnLinks reports whether payments should leave on links of their own.
-func (k *Keeper) wantsOwnLinks(v *View) bool {
+// WantsOwnLinks reports whether payments should leave on links of their own.
+func (k *Keeper) WantsOwnLinks(v *View) bool {
 	capable, outbound := 0, len(v.Outbound)
 	for _, l := range v.Outbound {
 		if l.Capable {
@@ -28,13 +28,14 @@ func (k *Keeper) wantsOwnLinks(v *View) bool {
 	return k.cfg.Policy.Calls(capable, outbound)
 }
 
-func (k *Keeper) usesNamed(v *View) bool { return len(k.cfg.Named) > 0 && k.wantsOwnLinks(v) }
+// UsesNamed reports whether the operator's guards take the place of the stored ones.
+func (k *Keeper) UsesNamed(v *View) bool { return len(k.cfg.Named) > 0 && k.WantsOwnLinks(v) }
 
-func (k *Keeper) hidesStored(v *View) bool { return k.usesBook(v) && k.wantsOwnLinks(v) }
+func (k *Keeper) hidesStored(v *View) bool { return k.usesBook(v) && k.WantsOwnLinks(v) }
 
 // inUse returns the guards to which payments go, and whether they need not be peers.
 func (k *Keeper) inUse(v *View) (guards []string, hidden bool) {
-	if k.usesNamed(v) {
+	if k.UsesNamed(v) {
 		return k.cfg.Named, true
 	}
 	return k.stored(), k.hidesStored(v)
@@ -58,7 +59,7 @@ func (k *Keeper) Route(v *View) []string {
 
 	// A node that has just found its crowd may have yet to make its guard a peer.
 	first, _ := v.link(guards[0])
-	if hasRefused(guards[0]) || !k.wantsOwnLinks(v) && (first.Introduced || !k.usesBook(v)) {
+	if hasRefused(guards[0]) || !k.WantsOwnLinks(v) && (first.Introduced || !k.usesBook(v)) {
 		return nil
 	}
 	return slices.DeleteFunc(guards, hasRefused)

@@ -47,7 +47,7 @@ func (k *Keeper) lacks() int { return k.List.Lacks(k.isUsable) }
 func (k *Keeper) searchDue(v *View) int {
 	s := &k.search
 	resting := s.barren >= maxBarren && time.Since(s.ended) < barrenGap
-	if !k.usesBook(v) || k.usesNamed(v) || s.running || resting || len(v.Outbound) == 0 || !v.Online || !v.isSettled() {
+	if !k.usesBook(v) || k.UsesNamed(v) || s.running || resting || len(v.Outbound) == 0 || !v.Online || !v.isSettled() {
 		return 0
 	}
 	s.running = k.lacks() > 0
@@ -56,7 +56,7 @@ func (k *Keeper) searchDue(v *View) int {
 
 // isSearching reports whether a search may yet bring a guard.
 func (k *Keeper) isSearching(v *View) bool {
-	return k.usesBook(v) && !k.usesNamed(v) && k.search.barren < maxBarren && k.lacks() > 0
+	return k.usesBook(v) && !k.UsesNamed(v) && k.search.barren < maxBarren && k.lacks() > 0
 }
 
 // Found takes the result of a search.

@@ -70,6 +70,7 @@ type Payer struct {
 
 	// submitting admits one submission at a time. It is taken before mu.
 	submitting sync.Mutex
+	port       turnstile
 
 	// mu guards all below. Nothing waits for the disk under it.
 	mu      sync.Mutex

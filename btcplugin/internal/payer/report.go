@@ -9,6 +9,7 @@ import (
 	"github.com/etarelay/etarelay/btcplugin/etajson"
 	"github.com/etarelay/etarelay/internal/node/journal"
 	"github.com/etarelay/etarelay/internal/node/own"
+	"github.com/etarelay/etarelay/relay"
 )
 
 // This file answers the operator. Report and List look at each payment once.
@@ -30,10 +31,16 @@ type Report struct {
 	// Disk and Tor are why those now fail, and Skipped the files that could not be read.
 	Disk, Tor error
 	Skipped   []error
+
+	// FirstHop and FirstLinks are those of [own.Machine.FirstHop].
+	FirstHop   etajson.Way
+	FirstLinks []relay.PeerID
+
+	ReturnTimes etajson.Histogram
 }
 
-// Report returns the state of things.
-func (y *Payer) Report() Report {
+// Report returns the state of things, with the first hop as it would be in a world.
+func (y *Payer) Report(world own.World) Report {
 	defer y.enter()()
 	r := Report{
 		Submitted: y.submitted, TimeOuts: y.machine.TimeOuts, Pending: y.machine.Len(), Skipped: y.skipped,
@@ -43,6 +50,9 @@ func (y *Payer) Report() Report {
 		r.Disk = *failure
 	}
 	r.Tor = y.torProblem()
+	r.FirstHop, r.FirstLinks = y.machine.FirstHop(world)
+	r.ReturnTimes = y.machine.ReturnTimes
+	r.ReturnTimes.Buckets = slices.Clone(r.ReturnTimes.Buckets)
 	for _, p := range y.machine.Pending() {
 		if state, _ := y.machine.Status(p); state != etajson.Public && !p.Pooled() {
 			r.Apart, r.ApartBytes = r.Apart+1, r.ApartBytes+p.Size()
@@ -77,6 +87,24 @@ func (y *Payer) List(includeEnded bool) []etajson.Payment {
 		}
 	}
 	return list
+}
+
+// Publish has the next step flood a payment and its ancestors. The result is nil if it is not pending.
+func (y *Payer) Publish(txid chainhash.Hash) *etajson.PublishResult {
+	defer y.enter()()
+	p := y.machine.Get(txid)
+	if p == nil || y.store.closed {
+		return nil
+	}
+	result := &etajson.PublishResult{TxID: txid.String(), Ancestors: []string{}}
+	for _, each := range y.machine.Lineage(p) {
+		if each != p && each.Verdict != own.InMempool {
+			result.Ancestors = append(result.Ancestors, each.ID().String())
+		}
+	}
+	result.Peers = y.machine.Publish(p)
+	y.record()
+	return result
 }
 
 // Abort ends a payment and its descendants. recall must carry out the orders that follow from

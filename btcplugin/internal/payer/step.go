@@ -24,8 +24,8 @@ type Order struct {
 	Ancestors []*mempool.TxDesc
 
 	// These are as in [own.Action].
-	To           []relay.PeerID
-	Repeat, Hold bool
+	To                    []relay.PeerID
+	Repeat, Hold, Ordered bool
 }
 
 // Step moves the payments on, and returns once the journal allows the orders to be
@@ -68,7 +68,7 @@ func (y *Payer) step(world own.World, tick bool) (orders []Order, committed *cha
 
 	for _, a := range y.outgoing {
 		p := a.Payment
-		order := Order{Op: a.Op, TxDesc: a.Desc, To: a.To, Repeat: a.Repeat, Hold: a.Hold}
+		order := Order{Op: a.Op, TxDesc: a.Desc, To: a.To, Repeat: a.Repeat, Hold: a.Hold, Ordered: a.Ordered}
 		switch {
 		case a.Op == own.Withdraw, a.Op == own.Recall:
 			orders = append(orders, order)

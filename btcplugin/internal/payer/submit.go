@@ -15,12 +15,25 @@ import (
 
 var errStopped = errors.New("the node is shutting down")
 
+// Submitter is who gives the node a payment.
+type Submitter uint8
+
+// The submitters. A light client sees what the limited user does.
+const (
+	Admin Submitter = iota
+	LimitedUser
+	LightClient
+)
+
 // Submit takes an own transaction. When it returns nil, that is on disk, and the next
 // step starts it. It costs two checks on its family and one flushed file.
-func (y *Payer) Submit(tx *btcutil.Tx, limited bool) error {
+func (y *Payer) Submit(tx *btcutil.Tx, by Submitter) error {
+	if by == LightClient {
+		defer y.port.enter()()
+	}
 	y.submitting.Lock()
 	defer y.submitting.Unlock()
-	r, result, stored, err := y.admit(tx, limited)
+	r, result, stored, err := y.admit(tx, by)
 	if stored != nil {
 		if failure := stored.wait(); failure != nil && err == nil {
 			y.mu.Lock()
@@ -45,15 +58,19 @@ func (y *Payer) Submit(tx *btcutil.Tx, limited bool) error {
 }
 
 // admit judges a submission. It returns a record if that is a new payment.
-func (y *Payer) admit(tx *btcutil.Tx, limited bool) (r journal.Record, result *mempool.MempoolAcceptResult, stored *change, err error) {
+func (y *Payer) admit(tx *btcutil.Tx, by Submitter) (r journal.Record, result *mempool.MempoolAcceptResult, stored *change, err error) {
 	defer y.enter()()
 	if y.store.closed {
 		return r, nil, nil, errStopped
 	}
-	m := y.machine
+	m, limited := y.machine, by != Admin
 	result, err = y.accept(tx, limited)
 	if p := m.Get(*tx.Hash()); p != nil {
-		if err == nil || p.Verdict == own.InMempool && !limited || y.view(audience{limited: limited}).Shows(p.ID()) {
+		known := err == nil || p.Verdict == own.InMempool && !limited || y.view(audience{limited: limited}).Shows(p.ID())
+		if known && by == LightClient {
+			m.Repeat(p)
+			y.record()
+		} else if known {
 			// Stock btcd has forgotten the first witness if it says yes to a second.
 			if err == nil && *tx.WitnessHash() != *p.Tx.WitnessHash() {
 				m.Rewitness(p, tx)
@@ -74,12 +91,15 @@ func (y *Payer) admit(tx *btcutil.Tx, limited bool) (r journal.Record, result *m
 	if err == nil {
 		err = m.Room(tx.MsgTx(), y.evictedBy(result))
 	}
+	if err == nil && by == LightClient {
+		err = y.portRoom(tx, y.evictedBy(result))
+	}
 	if err != nil {
 		return r, nil, nil, err
 	}
 
 	r = journal.Record{Seq: y.store.journal.NextSeq(), Tx: tx, Fee: result.TxFee, Submitted: time.Now()}
-	r.Limited, r.Promise = limited, y.cfg.Promise
+	r.Limited, r.ByPort, r.Promise = limited, by == LightClient, y.cfg.Promise
 	r.History = m.Bequest(tx, y.evictedBy(result))
 
 	// Most leave at once. To store that attempt now saves them a second flush.

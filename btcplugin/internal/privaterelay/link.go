@@ -10,6 +10,7 @@ import (
 	"github.com/etarelay/etarelay/btcplugin/etawire"
 	"github.com/etarelay/etarelay/btcplugin/internal/pool"
 	"github.com/etarelay/etarelay/btcplugin/internal/trail"
+	"github.com/etarelay/etarelay/internal/node/own"
 	"github.com/etarelay/etarelay/relay"
 )
 
@@ -188,6 +189,8 @@ func (l *Link) share(e *pool.Entry) {
 func (r *Relay) wants(id relay.PeerID, tx relay.TxID) bool {
 	l, e := r.links[id], r.pool.Get(tx)
 	switch {
+	case l != nil && tx == (relay.TxID{}):
+		return slices.Contains(r.rehearsal, id) && l.FeeFilter <= own.OrdinaryFeeRate
 	case l == nil || e == nil || !l.accepts(e.FeeRate()) || e.FeeRate() < l.FeeFilter:
 		return false
 	case l.peer.Capable && e.Size() > etawire.MaxTxSize:

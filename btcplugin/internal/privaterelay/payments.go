@@ -7,6 +7,7 @@ import (
 	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/mempool"
 
+	"github.com/etarelay/etarelay/btcplugin/etajson"
 	"github.com/etarelay/etarelay/btcplugin/internal/pool"
 	"github.com/etarelay/etarelay/btcplugin/internal/trail"
 	"github.com/etarelay/etarelay/relay"
@@ -20,6 +21,22 @@ func (r *Relay) Launch(desc *mempool.TxDesc, payment pool.Payment) {
 		e.Idle = false
 		r.apply(r.engine.Submit(r.clock(), e.ID), trail.Here)
 	}
+}
+
+// Rehearse returns how the engine would send an ordinary payment that may use some links. Nothing is sent.
+func (r *Relay) Rehearse(links []relay.PeerID) etajson.Way {
+	var nothing relay.TxID
+	r.rehearsal = links
+	defer r.engine.Forget(nothing)
+	for _, a := range r.engine.Submit(r.clock(), nothing) {
+		switch a.Op {
+		case relay.Send:
+			return etajson.WayToken
+		case relay.Announce, relay.HandOver:
+			return etajson.WayInv
+		}
+	}
+	return etajson.WayNone
 }
 
 // Follow sends a payment wherever its parents have gone and will go.

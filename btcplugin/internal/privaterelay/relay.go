@@ -94,6 +94,9 @@ type Relay struct {
 	// displaced has the payments that have lost their place in the pool.
 	displaced map[chainhash.Hash]*btcutil.Tx
 
+	// rehearsal has the links that [Relay.Rehearse] may use.
+	rehearsal []relay.PeerID
+
 	out []Effect
 }
 

@@ -44,6 +44,29 @@ type Node struct {
 // Start runs the program in the folder home, on a btcd that has --txindex. Call AwaitHeight
 // before anything else.
 func Start(program, home string, btcd *regtest.Node) (*Node, error) {
+	// lnd needs TLS and one address, while btcd has a new port after each restart.
+	bridge := httptest.NewTLSServer(&httputil.ReverseProxy{
+		Rewrite:   func(r *httputil.ProxyRequest) { r.SetURL(&url.URL{Scheme: "http", Host: btcd.Admin().Addr}) },
+		Transport: direct, ErrorLog: log.New(io.Discard, "", 0),
+	})
+	cert := pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: bridge.Certificate().Raw})
+	n, err := start(program, home, "--bitcoin.node=btcd",
+		"--btcd.rpchost="+bridge.Listener.Addr().String(), "--btcd.rawrpccert="+hex.EncodeToString(cert),
+		"--btcd.rpcuser="+btcd.Admin().User, "--btcd.rpcpass="+btcd.Admin().Password)
+	if err != nil {
+		bridge.Close()
+		return nil, err
+	}
+	n.bridge = bridge
+	return n, nil
+}
+
+// StartLight is Start for lnd's light mode, which is neutrino. It has no peer but the one at this address.
+func StartLight(program, home, peer string) (*Node, error) {
+	return start(program, home, "--bitcoin.node=neutrino", "--neutrino.connect="+peer)
+}
+
+func start(program, home string, backend ...string) (*Node, error) {
 	rpcAddr, err := freeAddr()
 	if err != nil {
 		return nil, err
@@ -55,21 +78,12 @@ func Start(program, home string, btcd *regtest.Node) (*Node, error) {
 	}
 	defer output.Close()
 
-	// lnd needs TLS and one address, while btcd has a new port after each restart.
-	n.bridge = httptest.NewTLSServer(&httputil.ReverseProxy{
-		Rewrite:   func(r *httputil.ProxyRequest) { r.SetURL(&url.URL{Scheme: "http", Host: btcd.Admin().Addr}) },
-		Transport: direct, ErrorLog: log.New(io.Discard, "", 0),
-	})
-	cert := pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: n.bridge.Certificate().Raw})
-	cmd := exec.Command(program, "--lnddir="+home, "--bitcoin.simnet", "--bitcoin.node=btcd",
-		"--btcd.rpchost="+n.bridge.Listener.Addr().String(), "--btcd.rawrpccert="+hex.EncodeToString(cert),
-		"--btcd.rpcuser="+btcd.Admin().User, "--btcd.rpcpass="+btcd.Admin().Password,
+	cmd := exec.Command(program, append(backend, "--lnddir="+home, "--bitcoin.simnet",
 		"--listen=127.0.0.1:0", "--restlisten=127.0.0.1:0", "--rpclisten="+rpcAddr,
 		"--nobootstrap", "--noseedbackup", "--no-macaroons", "--no-rest-tls",
-		"--bitcoin.defaultchanconfs=1", "--bitcoin.defaultremotedelay=4", "--maxpendingchannels=10")
+		"--bitcoin.defaultchanconfs=1", "--bitcoin.defaultremotedelay=4", "--maxpendingchannels=10")...)
 	cmd.Env, cmd.Stdout, cmd.Stderr = append(os.Environ(), "HOME="+home), output, output
 	if n.running, n.kill, err = regtest.Spawn(cmd); err != nil {
-		n.bridge.Close()
 		return nil, err
 	}
 	return n, nil
@@ -88,7 +102,9 @@ func freeAddr() (string, error) {
 // Close kills lnd.
 func (n *Node) Close() {
 	n.kill()
-	n.bridge.Close()
+	if n.bridge != nil {
+		n.bridge.Close()
+	}
 }
 
 func (n *Node) logPath() string { return filepath.Join(n.home, "output.log") }

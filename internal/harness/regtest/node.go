@@ -37,8 +37,8 @@ type NodeConfig struct {
 	// Btcd, if set, is the path of a program to run in place of a build.
 	Btcd string
 
-	// V2 turns on BIP324.
-	V2 bool
+	// V2 turns on BIP324, and Filters the compact filters that light clients need.
+	V2, Filters bool
 
 	// Flags come last on the command line. A --debuglevel must leave CMGR and
 	// RPCS at info or finer.
@@ -230,7 +230,10 @@ func (n *Node) command(ctx context.Context) (*exec.Cmd, error) {
 		"--datadir=" + filepath.Join(n.Home, "data"), "--logdir=" + filepath.Join(n.Home, "logs"),
 		"--miningaddr=" + w.Wallet.Address(), "--trickleinterval=" + w.cfg.Trickle.String(),
 		// With these a node takes about 20 MiB instead of 140.
-		"--utxocachemaxsize=1", "--sigcachemaxsize=1000", "--nocfilters",
+		"--utxocachemaxsize=1", "--sigcachemaxsize=1000",
+	}
+	if !n.Config.Filters {
+		args = append(args, "--nocfilters")
 	}
 	if n.Config.TxRelay != "" {
 		args = append(args, "--txrelay="+n.Config.TxRelay)

@@ -30,10 +30,10 @@ func TestALoneAdopterHalvesWhatSpiesLearn(t *testing.T) {
 	}
 }
 
-func TestServiceBitsLeadFromAGuardToItsLoneAdopter(t *testing.T) {
+func TestServiceBitsLeadFromAGuardThatIsAPeerToItsLoneAdopter(t *testing.T) {
 	s := smallToday()
 	s.Attack, s.Nodes, s.Txs = "supernode+pose", 100, 300
-	run, err := train(t.Context(), s, mustConfig(t, s, sim.Eta), func(int) {})
+	run, err := train(t.Context(), s, mustConfig(t, s, "eta-no-link"), func(int) {})
 	if err != nil {
 		t.Fatal(err)
 	}

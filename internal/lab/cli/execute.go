@@ -69,7 +69,7 @@ func Execute(ctx context.Context, root *cobra.Command, args []string, stdout, st
 	started := false
 	root.PersistentPreRun = func(*cobra.Command, []string) { started = true }
 	root.SilenceErrors, root.SilenceUsage = true, true
-	root.CompletionOptions.DisableDefaultCmd = true
+	root.CompletionOptions.DisableDefaultCmd = !root.HasSubCommands()
 	root.SetFlagErrorFunc(rewordFlagError)
 	// Given nil, cobra would take the arguments of the process.
 	root.SetArgs(append([]string{}, args...))

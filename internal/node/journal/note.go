@@ -22,7 +22,7 @@ var ways = []etajson.Way{"", etajson.WayToken, etajson.WayInv, etajson.WayTor, e
 // Times and durations are in milliseconds. A time of zero is none.
 type (
 	storedHistory struct {
-		Limited                  bool
+		Submitter                uint8
 		Promise                  Promise
 		Omitted, Passed, Cleared uint32
 		Returned, Held, Silence  int64
@@ -70,9 +70,26 @@ func take[T storedHistory | storedAttempt | storedTelling | oldProgress](data *[
 	return value, err == nil
 }
 
+// Who submitted a payment.
+const (
+	byAdmin uint8 = iota
+	byLimitedUser
+	byLightClient
+)
+
+func (r *Record) submitter() uint8 {
+	switch {
+	case r.ByPort:
+		return byLightClient
+	case r.Limited:
+		return byLimitedUser
+	}
+	return byAdmin
+}
+
 func (r *Record) note() []byte {
 	data := put(make([]byte, lengthSize), storedHistory{
-		r.Limited, r.Promise, r.Omitted, r.Passed, r.Cleared,
+		r.submitter(), r.Promise, r.Omitted, r.Passed, r.Cleared,
 		toMillis(r.Returned), r.Held.Milliseconds(), r.Silence.Milliseconds(),
 		uint16(len(r.Attempts)), uint16(len(r.Told)),
 	})
@@ -104,10 +121,10 @@ func (r *Record) readNotes(data []byte) bool {
 
 func (r *Record) readNote(data []byte) bool {
 	h, ok := take[storedHistory](&data)
-	if !ok || h.Promise > OnlyTor {
+	if !ok || h.Promise > OnlyTor || h.Submitter > byLightClient {
 		return false
 	}
-	r.Limited, r.Promise = h.Limited, h.Promise
+	r.Limited, r.ByPort, r.Promise = h.Submitter != byAdmin, h.Submitter == byLightClient, h.Promise
 	r.History = History{
 		Omitted: h.Omitted, Passed: h.Passed, Cleared: min(h.Cleared, h.Passed), Returned: fromMillis(h.Returned),
 		Held: time.Duration(h.Held) * time.Millisecond, Silence: time.Duration(h.Silence) * time.Millisecond,

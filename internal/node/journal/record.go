@@ -59,9 +59,10 @@ type Record struct {
 	Fee       btcutil.Amount
 	Submitted time.Time
 
-	// Limited is set if the limited RPC user has submitted it.
-	Limited bool
-	Promise Promise
+	// Limited is set if the limited RPC user or a light client has submitted it, and ByPort if
+	// a light client was the first.
+	Limited, ByPort bool
+	Promise         Promise
 
 	History
 }

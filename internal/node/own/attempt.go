@@ -80,8 +80,17 @@ func (m *Machine) runClocks(p *Payment, passed time.Duration) {
 	}
 }
 
-func (m *Machine) advance(p *Payment) {
-	next := m.next(p)
+// Publish floods a payment at the operator's wish, whatever was promised. It returns the number
+// of peers that want it.
+func (m *Machine) Publish(p *Payment) int {
+	to := m.links(p, anyLink)
+	m.follow(p, plan{step: journal.Flood, to: to, ordered: true})
+	return len(to)
+}
+
+func (m *Machine) advance(p *Payment) { m.follow(p, m.next(p)) }
+
+func (m *Machine) follow(p *Payment, next plan) {
 	p.wait = next.wait
 	if p.wait == Freeing {
 		p.freed = m.now
@@ -122,6 +131,7 @@ func (m *Machine) advance(p *Payment) {
 	}
 	m.emit(Commit, p)
 	action := Action{Op: ops[next.step], Payment: p, Desc: p.Desc(), Guard: next.guard, Repeat: repeat, Hold: m.promise(p) != Deliver}
+	action.Ordered = next.ordered
 	for _, link := range next.to {
 		action.To = append(action.To, link.ID)
 	}

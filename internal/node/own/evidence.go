@@ -208,6 +208,7 @@ func (m *Machine) noteReturn(p *Payment) {
 		return
 	}
 	p.Returned, p.Held, p.Silence = m.now, 0, 0
+	m.countReturn(max(m.now.Sub(p.Submitted), 0))
 	m.emit(Save, p)
 
 	// A child that went with it may have been lost on the way.

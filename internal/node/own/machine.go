@@ -9,6 +9,7 @@ import (
 	"github.com/btcsuite/btcd/mempool"
 	"github.com/btcsuite/btcd/wire/v2"
 
+	"github.com/etarelay/etarelay/btcplugin/etajson"
 	"github.com/etarelay/etarelay/btcplugin/etawire"
 	"github.com/etarelay/etarelay/internal/node/journal"
 	"github.com/etarelay/etarelay/relay"
@@ -76,6 +77,9 @@ type Action struct {
 	// Repeat is set if peers that have heard of the payment are to hear of it again, and Hold
 	// if no peer that the node has told may make it flood.
 	Repeat, Hold bool
+
+	// Ordered is set for a Flood that the operator has asked for.
+	Ordered bool
 }
 
 // Machine holds all own transactions. It is not safe for concurrent use.
@@ -100,6 +104,9 @@ type Machine struct {
 	// TimeOuts counts the invs to one peer whose silence has led to a further attempt.
 	TimeOuts uint64
 
+	// ReturnTimes has the times from submission to return.
+	ReturnTimes etajson.Histogram
+
 	fresh []*Payment // submitted since the last Start
 	out   []Action
 }
@@ -107,7 +114,7 @@ type Machine struct {
 // New returns a machine with no payments.
 func New(cfg Config, now time.Time) *Machine {
 	return &Machine{
-		cfg: cfg, started: now, now: now, ticked: now,
+		cfg: cfg, started: now, now: now, ticked: now, ReturnTimes: newReturnTimes(),
 		set: set{byID: map[Txid]*Payment{}, byShort: map[etawire.ShortID]*Payment{}, spends: map[wire.OutPoint]*Payment{}},
 	}
 }

@@ -54,6 +54,9 @@ type plan struct {
 
 	// inquiry is set, with no step, if that guard is only to be asked about its call.
 	inquiry bool
+
+	// ordered is set if the operator has asked for it.
+	ordered bool
 }
 
 // next returns what is to be done about a payment now.

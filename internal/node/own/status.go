@@ -1,8 +1,16 @@
 package own
 
 import (
+	"cmp"
+	"math"
+	"time"
+
+	"github.com/btcsuite/btcd/btcutil/v2"
+	"github.com/btcsuite/btcd/wire/v2"
+
 	"github.com/etarelay/etarelay/btcplugin/etajson"
 	"github.com/etarelay/etarelay/internal/node/journal"
+	"github.com/etarelay/etarelay/relay"
 )
 
 // This file reads from a payment's history what the operator is told.
@@ -93,4 +101,50 @@ func (m *Machine) Delay(p *Payment) Wait {
 		return Unseen
 	}
 	return Silence
+}
+
+// FirstHop returns how the rules would send an ordinary payment in a world, once its waits are
+// over. For [etajson.WayToken] it is the engine that decides, among the links that come with it.
+func (m *Machine) FirstHop(world World) (way etajson.Way, links []relay.PeerID) {
+	world.Obstacle, world.Room, world.RoomBytes = "", 1, math.MaxInt
+	trial := Machine{cfg: m.cfg, started: m.started, now: m.now, world: world}
+	p := &Payment{Record: journal.Record{Tx: btcutil.NewTx(&wire.MsgTx{}), Submitted: m.now}, feeRate: OrdinaryFeeRate}
+	next := trial.next(p)
+	for _, held := range []time.Duration{relay.StrandedWait, relay.Patience(m.cfg.Trickle)} {
+		if next.step == 0 {
+			p.Held = held
+			next = trial.next(p)
+		}
+	}
+	for _, link := range next.to {
+		links = append(links, link.ID)
+	}
+	ways := map[journal.Step]etajson.Way{
+		journal.Stem: etajson.WayToken, journal.Call: etajson.WayLink, journal.Widen: etajson.WayInv, journal.Flood: etajson.WayFlood,
+	}
+	if m.torProblem == nil {
+		ways[journal.Tor] = etajson.WayTor
+	}
+	return cmp.Or(ways[next.step], etajson.WayNone), links
+}
+
+// OrdinaryFeeRate is one that every peer takes which takes any transaction.
+const OrdinaryFeeRate = 1_000_000
+
+func newReturnTimes() (h etajson.Histogram) {
+	for _, seconds := range []float64{0.5, 1, 2, 5, 10, 20, 30, 60, 120, 600, 3600} {
+		h.Buckets = append(h.Buckets, etajson.Bucket{UpToS: seconds})
+	}
+	return h
+}
+
+func (m *Machine) countReturn(took time.Duration) {
+	h := &m.ReturnTimes
+	h.Count++
+	h.SumS += took.Seconds()
+	for i := range h.Buckets {
+		if took.Seconds() <= h.Buckets[i].UpToS {
+			h.Buckets[i].Count++
+		}
+	}
 }

@@ -84,6 +84,15 @@ func (m *Machine) Resend(p *Payment, limited bool) {
 	m.fresh = append(m.fresh, p)
 }
 
+// Repeat handles a light client's submission of a pending payment. It makes those every minute
+// without being asked, so they lead to no attempt and release no promise.
+func (m *Machine) Repeat(p *Payment) {
+	if !p.Limited {
+		p.Limited = true
+		m.emit(Save, p)
+	}
+}
+
 // isCalling reports whether a call to a guard is open, or so recent that the payment may yet return.
 func (m *Machine) isCalling(p *Payment) bool {
 	return p.lastStep() == journal.Call && (p.busy || len(p.receipts) > 0 && m.age(p) < m.stepTime())
