@@ -262,7 +262,7 @@ func (f *figures) median() float64 {
 
 func simulate(t *testing.T, w *world.World, sources []graph.Node, size int, rate float64) (f figures) {
 	const rounds = 10
-	protocol, err := sim.Lookup("eta-no-link", 3)
+	protocol, err := sim.Shipped().Lookup("eta-no-link")
 	require.NoError(t, err)
 	model, err := estimator.New(w.Nodes(), 8)
 	require.NoError(t, err)

@@ -19,14 +19,10 @@ var rewrite = flag.Bool("rewrite", false, "rewrite the expected output of the sc
 
 const divider = "----\n"
 
-// TestScenarios plays each script in testdata and compares the message chart
-// with the one under the script. Nodes are letters, and links take 50 ms.
-//
-//	profile eta|eta-paper   eta N   handon P   hold   nodes N   p P1 P2 ...
-//	stock A   version2 A B ...   dial A>B ...   mute A   cut A B   submit A   run DURATION
-//	inject A>B spread|tx|end|token T
+// TestScenarios plays each published script, and compares the message chart with the one
+// under it. docs/vectors/README.md has their language.
 func TestScenarios(t *testing.T) {
-	paths := must(filepath.Glob("testdata/*.txt"))
+	paths := must(filepath.Glob("../docs/vectors/scenarios/*.txt"))
 	if len(paths) == 0 {
 		t.Fatal("no scenarios")
 	}

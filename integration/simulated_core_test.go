@@ -113,7 +113,7 @@ func simulateRing(t *testing.T, kind sim.Name, seed uint64) *ringRun {
 	for i := range w.Arcs {
 		w.Arcs[i].Micros = 1000
 	}
-	protocol, err := sim.Lookup(map[bool]sim.Name{true: sim.Eta, false: sim.Flood}[kind == sim.Eta], 3)
+	protocol, err := sim.Shipped().Lookup(map[bool]sim.Name{true: sim.Eta, false: sim.Flood}[kind == sim.Eta])
 	require.NoError(t, err)
 	model, err := estimator.New(spec.Nodes, 5)
 	require.NoError(t, err)

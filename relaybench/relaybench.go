@@ -94,7 +94,7 @@ func validate(protocols []Protocol) error {
 		return errors.New("there is no protocol to benchmark")
 	}
 	for i, p := range protocols {
-		_, unknown := sim.Lookup(sim.Name(p.Name), 1)
+		_, unknown := sim.Shipped().Lookup(sim.Name(p.Name))
 		switch {
 		case !goodName.MatchString(p.Name):
 			return fmt.Errorf("a protocol's name has up to 32 letters, digits and +-_. and starts with a letter, unlike %q", p.Name)

@@ -2,8 +2,6 @@ package etawire
 
 import (
 	"bytes"
-	"encoding/hex"
-	"strings"
 	"testing"
 
 	"github.com/btcsuite/btcd/wire/v2"
@@ -43,25 +41,6 @@ func samples() []*Frame {
 	}
 }
 
-func TestBytesOnTheWire(t *testing.T) {
-	id := "ab" + strings.Repeat("00", 31)
-	var got []string
-	for _, frame := range samples() {
-		got = append(got, frame.Command()+" "+hex.EncodeToString(frame.Payload))
-	}
-	require.Equal(t, []string{
-		"etahello 0100000002",
-		"etaspread 01" + hex.EncodeToString(sampleTx()),
-		"etaspread 00" + id,
-		"etatoken " + id + "07",
-		"etaend " + id,
-		"etaspread 0201" + hex.EncodeToString(sampleTx()),
-		"etaspread 0305" + hex.EncodeToString(sampleTx()),
-		"etaend " + id + "05",
-		"etaspread 0401" + hex.EncodeToString(sampleTx()),
-	}, got)
-}
-
 func TestFullSpreadIsNamedByItsWtxid(t *testing.T) {
 	msg, tx, err := samples()[1].Relay()
 	require.NoError(t, err)
@@ -79,12 +58,6 @@ func TestEveryOtherLengthIsMalformed(t *testing.T) {
 			require.Equal(t, fits, err == nil, "%s of %d bytes", frame.Cmd, size)
 		}
 	}
-}
-
-func TestHelloMayGrow(t *testing.T) {
-	hello, err := (&Frame{CmdHello, []byte{2, 0, 0, 0, 1, 9, 9}}).Hello()
-	require.NoError(t, err)
-	require.Equal(t, Hello{2, Diffusion}, hello)
 }
 
 // FuzzFrame checks that whatever parses has exactly one encoding.

@@ -40,7 +40,7 @@ func benchRows(t *testing.T, args ...string) []benchRow {
 
 func TestBenchJSONHasEveryProtocol(t *testing.T) {
 	rows := benchRows(t, "--nodes=40", "--txs=100", "--attack=blackhole")
-	if len(rows) != len(sim.Protocols(3)) {
+	if len(rows) != len(sim.Shipped().Protocols()) {
 		t.Fatalf("%d results", len(rows))
 	}
 	for _, row := range rows {
@@ -71,7 +71,7 @@ func TestBenchOnAFileKeepsItsNameText(t *testing.T) {
 	if rows, err := csv.NewReader(bytes.NewReader(table)).ReadAll(); err != nil || len(rows) != 5 || rows[1][4] != "'"+name {
 		t.Errorf("%v in the CSV file:\n%s", err, table)
 	}
-	if page, _ := os.ReadFile("out.html"); bytes.Contains(page, []byte(name)) || bytes.Count(page, []byte("<svg")) != 7 {
+	if page, _ := os.ReadFile("out.html"); bytes.Contains(page, []byte(name)) || bytes.Count(page, []byte("<svg")) != 13+2*4 {
 		t.Errorf("the page has the name unescaped, or %d plots", bytes.Count(page, []byte("<svg")))
 	}
 }

@@ -7,7 +7,7 @@
 local etarelay = Proto("etarelay", "etarelay private transaction relay")
 local bitcoin = Dissector.get("bitcoin")
 
-local HEADER_SIZE, ID_SIZE, MAX_PAYLOAD = 24, 32, 4000000
+local HEADER_SIZE, ID_SIZE, SHORT_ID_SIZE, MAX_PAYLOAD = 24, 32, 20, 4000000
 
 -- The magic numbers in wire order.
 local networks = {
@@ -39,6 +39,7 @@ local fields = {
     wtxid = ProtoField.string("etarelay.wtxid", "wtxid"),
     step = ProtoField.uint8("etarelay.t", "Timestep t"),
     level = ProtoField.uint8("etarelay.level", "Level"),
+    short_id = ProtoField.bytes("etarelay.short_id", "Short id"),
 }
 etarelay.fields = fields
 
@@ -51,6 +52,46 @@ local function add_wtxid(tree, range)
     local hex = Struct.tohex(range:raw():reverse(), true)
     tree:add(fields.wtxid, range, hex)
     return hex:sub(1, 8)
+end
+
+-- Reports whether bytes are exactly one transaction, in its shortest encoding.
+local function is_tx(raw)
+    local at, ok = 5, true
+    local function skip(size) at = at + size end
+    -- Past the end it returns 0, so that no loop goes on.
+    local function count()
+        local first = raw:byte(at) or 0
+        local size = ({ [253] = 2, [254] = 4, [255] = 8 })[first] or 0
+        local value = size == 0 and first or 0
+        for i = size, 1, -1 do value = value * 256 + (raw:byte(at + i) or 0) end
+        skip(1 + size)
+        ok = ok and at <= #raw and value <= #raw and value >= ({ [0] = 0, [2] = 253, [4] = 2 ^ 16, [8] = 2 ^ 32 })[size]
+        return ok and value or 0
+    end
+    local segwit, witness = raw:sub(5, 6) == "\0\1", false
+    if segwit then skip(2) end
+    local inputs = count()
+    for _ = 1, inputs do
+        skip(36)
+        skip(count() + 4)
+    end
+    for _ = 1, count() do
+        skip(8)
+        skip(count())
+    end
+    for _ = 1, segwit and inputs or 0 do
+        for _ = 1, count() do
+            witness = true
+            skip(count())
+        end
+    end
+    return ok and witness == segwit and at + 3 == #raw
+end
+
+-- Shows a transaction, and returns the summary if it is one.
+local function add_tx(tree, range, summary)
+    tree:add(fields.tx, range)
+    return is_tx(range:raw()) and summary or nil
 end
 
 -- Each parser fills the tree and returns a summary, or nil if the payload is
@@ -70,18 +111,23 @@ function parsers.etaspread(payload, tree)
     if form == 0 and payload:len() == 1 + ID_SIZE then
         return add_wtxid(tree, payload(1))
     elseif form == 1 and payload:len() > 1 then
-        tree:add(fields.tx, payload(1))
-        return "full"
+        return add_tx(tree, payload(1), "full")
     elseif form >= 2 and form <= 4 and payload:len() > 2 and payload(1, 1):uint() > 0 then
         tree:add(form == 3 and fields.level or fields.step, payload(1, 1))
-        tree:add(fields.tx, payload(2))
-        return (form == 3 and "full level=" or "full t=") .. payload(1, 1):uint()
+        return add_tx(tree, payload(2), (form == 3 and "full level=" or "full t=") .. payload(1, 1):uint())
     end
 end
 
 function parsers.etachild(payload, tree)
-    tree:add(fields.tx, payload())
-    return "full"
+    return add_tx(tree, payload(), "full")
+end
+
+function parsers.etainv(payload, tree)
+    if payload:len() % SHORT_ID_SIZE ~= 0 then return nil end
+    for at = 0, payload:len() - 1, SHORT_ID_SIZE do
+        tree:add(fields.short_id, payload(at, SHORT_ID_SIZE))
+    end
+    return string.format("%d ids", payload:len() / SHORT_ID_SIZE)
 end
 
 function parsers.etatoken(payload, tree)

@@ -41,12 +41,18 @@ const (
 // Protocols are those that btcd can run.
 var Protocols = []sim.Name{sim.Flood, sim.DandelionPP, sim.EtaPaper, sim.Eta}
 
+// A payment with two outputs has about smallTx bytes, and each further one adds outputBytes.
+const smallTx, outputBytes, maxTx = 250, 31, 90_000
+
 // Validate reports what keeps a scenario from running on real nodes.
 func Validate(s bench.Scenario, protocols []sim.Name) error {
 	for _, name := range protocols {
 		if !slices.Contains(Protocols, name) {
 			return fmt.Errorf("--live runs only %v, not %s", Protocols, name)
 		}
+	}
+	if s.TxSize < smallTx || s.TxSize > maxTx {
+		return fmt.Errorf("--live takes a --tx-size from %d to %d, not %d", smallTx, maxTx, s.TxSize)
 	}
 	if s.Nodes > MaxNodes || s.Links() > MaxLinks {
 		return fmt.Errorf("--live runs at most %d nodes and %d links, not %d and %d", MaxNodes, MaxLinks, s.Nodes, s.Links())
@@ -102,7 +108,7 @@ func play(ctx context.Context, network *regtest.Network, s bench.Scenario, b ben
 	rng := rand.New(rand.NewPCG(b.Seed, 0))
 	gap := span(s, b) / time.Duration(len(b.Sources))
 	for _, source := range b.Sources {
-		tx, err := network.Wallet.Pay(wallet.Payment{Outputs: 2})
+		tx, err := network.Wallet.Pay(wallet.Payment{Outputs: 2 + (s.TxSize-smallTx)/outputBytes, Fee: max(wallet.DefaultFee, 2*int64(s.TxSize))})
 		if err != nil {
 			return nil, err
 		}

@@ -10,7 +10,7 @@ import (
 )
 
 func figureOf(t *testing.T, s Scenario, name sim.Name, metric Metric) float64 {
-	protocol, err := sim.Lookup(name, 3)
+	protocol, err := sim.Shipped().Lookup(name)
 	require.NoError(t, err)
 	require.NoError(t, s.Validate())
 	run, err := Train(t.Context(), s, protocol, func(int) {})

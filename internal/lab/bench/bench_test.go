@@ -46,7 +46,7 @@ func TestInformedSpyFindsTheLeaksOfThePaper(t *testing.T) {
 }
 
 func TestNoEstimatorFallsBelowTheFloorOrTheFirstSpy(t *testing.T) {
-	for _, p := range sim.Protocols(3) {
+	for _, p := range sim.Shipped().Protocols() {
 		s := small(world.Supernode)
 		f := measure(t, s, p.Name).Figures
 		// Where the two are equally good, the one that won on training runs may lose a

@@ -3,6 +3,7 @@ package bench
 import (
 	"context"
 	"math/rand/v2"
+	"runtime"
 	"slices"
 
 	"github.com/etarelay/etarelay/internal/lab/adversary"
@@ -59,7 +60,7 @@ func (r *Run) lifetime(ctx context.Context) ([]LifetimePoint, error) {
 	counts := paymentCounts(r.scenario.Epochs)
 	config := r.config
 	config.EpochTxs = linkedIn(r.scenario.batchSize())
-	scores, err := eachBatch(ctx, r.scenario, config, scoring, r.scenario.Txs, func(b Batch, simulator *sim.Sim) []walletScore {
+	scores, err := eachBatch(ctx, r.scenario, config, runtime.GOMAXPROCS(0), scoring, r.scenario.Txs, func(b Batch, simulator *sim.Sim) []walletScore {
 		return r.followWallets(ctx, b, simulator, counts)
 	})
 	if err != nil {

@@ -64,6 +64,9 @@ type Result struct {
 	Spies    float64
 	Figures  map[Metric]Estimate
 
+	// Point is its place in a grid of settings.
+	Point int
+
 	// Tactic names the tactics that the spies chose, if their attack has any.
 	Tactic string
 

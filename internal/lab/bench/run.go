@@ -21,8 +21,14 @@ type Progress func(txs int)
 // each of its sources.
 type Network func(context.Context, Batch) ([]world.Trace, error)
 
+// Observer may not keep the trace.
+type Observer func(Batch, *world.Trace)
+
 // Run is one protocol in one scenario, with an adversary trained for it.
 type Run struct {
+	// Observe, if set, is given each single transaction that is scored, in order.
+	Observe Observer
+
 	scenario Scenario
 	config   sim.Config
 	progress Progress
@@ -136,7 +142,11 @@ func (r *Run) Measure(ctx context.Context, network Network) (Result, error) {
 
 // inParallel simulates each batch's transactions and digests their traces.
 func inParallel[T any](ctx context.Context, r *Run, why purpose, txs int, digest func(Batch, traceSeq, adversary.Replays) T) ([]T, error) {
-	return eachBatch(ctx, r.scenario, r.config, why, txs, func(b Batch, simulator *sim.Sim) T {
+	workers := runtime.GOMAXPROCS(0)
+	if r.Observe != nil {
+		workers = 1
+	}
+	return eachBatch(ctx, r.scenario, r.config, workers, why, txs, func(b Batch, simulator *sim.Sim) T {
 		return digest(b, func(yield func(*world.Trace) bool) {
 			for i, source := range b.Sources {
 				run := simulator.RunUnbilled
@@ -165,12 +175,12 @@ func replaysOf(simulator *sim.Sim) adversary.Replays {
 
 // eachBatch plays each batch on a simulator that holds its world. A batch has a seed
 // of its own and a fixed place in the result, so the number of cores changes nothing.
-func eachBatch[T any](ctx context.Context, s Scenario, config sim.Config, why purpose, txs int, play func(Batch, *sim.Sim) T) ([]T, error) {
+func eachBatch[T any](ctx context.Context, s Scenario, config sim.Config, workers int, why purpose, txs int, play func(Batch, *sim.Sim) T) ([]T, error) {
 	results := make([]T, s.batches(txs))
 	var next atomic.Int64
 	var group errgroup.Group
 	// Each worker holds a world, so large worlds get fewer workers.
-	for range min(runtime.GOMAXPROCS(0), len(results), max(world.MaxLinks/2/max(s.Links(), s.Nodes), 1)) {
+	for range min(workers, len(results), max(world.MaxLinks/2/max(s.Links(), s.Nodes), 1)) {
 		group.Go(func() error {
 			simulator := sim.New(config)
 			for i := int(next.Add(1) - 1); i < len(results) && ctx.Err() == nil; i = int(next.Add(1) - 1) {

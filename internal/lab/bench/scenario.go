@@ -153,6 +153,7 @@ const (
 // Batch is one world and what is sent in it. It depends on the scenario alone, so
 // all protocols get the same graphs, spies and sources.
 type Batch struct {
+	Index int
 	World *world.World
 	Seed  uint64
 
@@ -178,7 +179,7 @@ func (s Scenario) draw(why purpose, i, txs int) Batch {
 	w, senders := s.Draw(rng)
 	before := i * s.batchSize()
 	singles := min(s.batchSize(), txs-before)
-	b := Batch{World: w, Seed: rng.Uint64(), Sources: append([]graph.Node(nil), senders[:singles]...), Singles: singles}
+	b := Batch{Index: i, World: w, Seed: rng.Uint64(), Sources: append([]graph.Node(nil), senders[:singles]...), Singles: singles}
 	if why == scoring {
 		for _, v := range senders[:linkedIn(before+singles)-linkedIn(before)] {
 			for range linkedTxs - 1 {

@@ -85,6 +85,9 @@ func (r *Run) score(b Batch, traces traceSeq, replays adversary.Replays) batchSc
 		if len(firsts) > b.Singles {
 			continue
 		}
+		if r.Observe != nil {
+			r.Observe(b, t)
+		}
 		blamed[first]++
 		score.txs = append(score.txs, txScore{
 			firstSpy: first == t.Source, informed: verdict.Guess == t.Source,

@@ -9,7 +9,7 @@ import (
 
 func mustLookup(tb testing.TB, name sim.Name) sim.Protocol {
 	tb.Helper()
-	p, err := sim.Lookup(name, 3)
+	p, err := sim.Shipped().Lookup(name)
 	if err != nil {
 		tb.Fatal(err)
 	}

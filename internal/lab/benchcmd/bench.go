@@ -4,10 +4,9 @@ package benchcmd
 
 import (
 	"context"
-	"fmt"
+	"errors"
 	"io"
 	"os"
-	"runtime/debug"
 
 	"github.com/spf13/cobra"
 
@@ -15,7 +14,6 @@ import (
 	"github.com/etarelay/etarelay/internal/lab/cli"
 	"github.com/etarelay/etarelay/internal/lab/report"
 	"github.com/etarelay/etarelay/internal/lab/sim"
-	"github.com/etarelay/etarelay/internal/lab/world"
 )
 
 // RealNodes is what --live needs of a program that can start nodes.
@@ -43,105 +41,70 @@ func New(nodes *RealNodes, own ...sim.Protocol) *cobra.Command {
 		Long: `Bench runs relay protocols through the same networks, sets colluding spies on
 them, and reports how often the source is named, how long delivery takes and
 what it costs. The simulator hosts the engines that btcd runs. With --live the
-networks are real btcd processes, and the simulator's figures stand beside theirs.`,
+networks are real btcd processes, and the simulator's figures stand beside theirs.
+
+Every flag that takes a number takes a list too, with commas. Several lists make
+a grid, of up to 256 settings.`,
 		Example: "  etarelay bench\n" +
 			"  etarelay bench --protocols flood,dandelion++,eta --spies 0.05,0.1,0.2 --html bench.html\n" +
 			"  etarelay bench --live --attack passive,supernode,blackhole",
 		Args: cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) error {
-			defer cli.OutliveReaders()()
-			plan, err := flags.plan(cmd)
-			if err != nil {
-				return err
-			}
-			files := []cli.OutputFile{
-				{Path: flags.csv, Write: func(w io.Writer) error { return plan.report.WriteCSV(w) }},
-				{Path: flags.html, Write: func(w io.Writer) error { return plan.report.WriteHTML(w, cli.CommandLine(cmd), cli.Version) }},
-				{Path: flags.svg, Write: func(w io.Writer) error { return plan.report.WriteSVG(w) }},
-			}
-			if err := cli.CheckOutputs(flags.graph, flags.json, files...); err != nil {
-				return err
-			}
-			plan.report.Departures = departures(cmd.Flags())
-			for _, warning := range plan.idleFlags(cmd.Flags()) {
-				cli.Warn(cmd, warning)
-			}
-			if err := plan.run(cmd.Context(), nodes, cmd.ErrOrStderr()); err != nil {
-				return err
-			}
-			results := plan.report.WriteTable
-			if flags.json {
-				results = func(w io.Writer) error { return cli.PrintJSON(w, plan.report) }
-			}
-			return cli.WriteOutputs(cmd.OutOrStdout(), results, files...)
-		},
+		RunE: func(cmd *cobra.Command, _ []string) error { return flags.execute(cmd) },
 	}
 	flags.register(cmd)
 	return cmd
 }
 
-// benchPlan is a command line that has been checked.
-type benchPlan struct {
-	scenarios []bench.Scenario
-	protocols []sim.Protocol
-	live      bool
-	report    report.Report
+func (f *benchFlags) execute(cmd *cobra.Command) error {
+	defer cli.OutliveReaders()()
+	plan, err := f.plan(cmd)
+	if err != nil {
+		return err
+	}
+	r := &plan.report
+	r.Command, r.Version, r.Departures = cli.CommandLine(cmd), cli.Version, departures(cmd.Flags())
+	files := []cli.OutputFile{
+		{Path: f.csv, Write: func(w io.Writer) error { return r.WriteCSV(w) }},
+		{Path: f.html, Write: func(w io.Writer) error { return r.WriteHTML(w) }},
+		{Path: f.svg, Write: func(w io.Writer) error { return r.WriteSVG(w) }},
+	}
+	if err := cli.CheckOutputs(f.graph, f.json, append(files, cli.OutputFile{Path: f.trace})...); err != nil {
+		return err
+	}
+	for _, warning := range plan.idleFlags(cmd.Flags()) {
+		cli.Warn(cmd, warning)
+	}
+	traces, finish, err := f.openTrace(cmd.OutOrStdout())
+	if err != nil {
+		return err
+	}
+	failure, traceFailure := plan.run(cmd.Context(), f.realNodes, traces, cmd.ErrOrStderr()), finish()
+	if failure != nil {
+		return failure
+	}
+	results := r.WriteTable
+	switch {
+	case f.json:
+		results = func(w io.Writer) error { return cli.PrintJSON(w, r) }
+	case f.trace == cli.StandardOutput:
+		results = func(io.Writer) error { return nil }
+	}
+	return errors.Join(traceFailure, cli.WriteOutputs(cmd.OutOrStdout(), results, files...))
 }
 
-// run fills in the report's results.
-func (p *benchPlan) run(ctx context.Context, nodes *RealNodes, stderr io.Writer) error {
-	// A live run spends next to no time in the simulator, so only real
-	// transactions count as its progress.
-	work := p.scenarios[0].Work()
-	if p.live {
-		work = p.scenarios[0].ScoredTxs()
-		status := cli.NewStatusLine(stderr)
-		programs, err := nodes.Build(ctx, status.Show)
-		status.Clear()
-		if err != nil {
-			return err
-		}
-		defer programs.Close()
+// openTrace returns no writer if no trace is asked for. A trace is too large to be kept until the end.
+func (f *benchFlags) openTrace(stdout io.Writer) (traces *report.TraceWriter, finish func() error, err error) {
+	switch f.trace {
+	case "":
+		return nil, func() error { return nil }, nil
+	case cli.StandardOutput:
+		traces = report.NewTraceWriter(stdout)
+		return traces, func() error { return cli.UnlessReaderLeft(traces.Flush()) }, nil
 	}
-	// A large world is mostly arrays without pointers, so collecting often costs little,
-	// and nearly halves the memory.
-	// A small one takes so little that collecting seldom is the better bargain.
-	if os.Getenv("GOGC") == "" {
-		switch links := p.scenarios[0].Links(); {
-		case links > world.MaxLinks/8:
-			defer debug.SetGCPercent(debug.SetGCPercent(25))
-		case links < world.MaxLinks/256:
-			defer debug.SetGCPercent(debug.SetGCPercent(400))
-		}
+	file, err := os.Create(f.trace)
+	if err != nil {
+		return nil, nil, err
 	}
-	bar := cli.NewProgress(stderr, "bench", work*len(p.scenarios)*len(p.protocols))
-	defer bar.Close()
-	advance := func(txs int) { _ = bar.Add(txs) }
-	simulated := advance
-	if p.live {
-		simulated = func(int) {}
-	}
-
-	for _, s := range p.scenarios {
-		for _, protocol := range p.protocols {
-			bar.Describe(fmt.Sprintf("%-9s %-16s", s.Attack, protocol.Name))
-			run, err := bench.Train(ctx, s, protocol, simulated)
-			if err != nil {
-				return err
-			}
-			if p.live {
-				measured, err := run.Measure(ctx, nodes.Network(s, protocol.Name, p.report.Setting.Eta, advance))
-				if err != nil {
-					return err
-				}
-				p.report.Results = append(p.report.Results, measured)
-			}
-			predicted, err := run.Simulate(ctx)
-			if err != nil {
-				return err
-			}
-			p.report.Results = append(p.report.Results, predicted)
-		}
-	}
-	return nil
+	traces = report.NewTraceWriter(file)
+	return traces, func() error { return errors.Join(traces.Flush(), file.Close()) }, nil
 }

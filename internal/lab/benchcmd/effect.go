@@ -7,13 +7,12 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"github.com/etarelay/etarelay/internal/lab/bench"
 	"github.com/etarelay/etarelay/internal/lab/sim"
 	"github.com/etarelay/etarelay/internal/lab/world"
 )
 
 // reportFlags choose what is shown, and are no part of the scenario.
-var reportFlags = []string{"protocols", "live", "json", "csv", "html", "svg", "help", "version"}
+var reportFlags = []string{"protocols", "live", "json", "csv", "html", "svg", "trace", "help", "version"}
 
 // departures lists the flags that were given a value other than their default. Under
 // a preset the default is a departure too.
@@ -37,10 +36,12 @@ func departures(set *pflag.FlagSet) (flags []string) {
 // idleFlags warns of each flag that was given, and changes nothing in this plan's
 // networks. Some still shift the random draws.
 func (p *benchPlan) idleFlags(set *pflag.FlagSet) (warnings []string) {
-	s := p.scenarios[0]
-	anyProtocol := func(is func(sim.Protocol) bool) bool { return slices.ContainsFunc(p.protocols, is) }
+	anyJob := func(is func(job) bool) bool { return slices.ContainsFunc(p.jobs, is) }
+	s := p.jobs[0]
+	partial := anyJob(func(j job) bool { return j.Adoption < 1 })
+	anyProtocol := func(is func(sim.Protocol) bool) bool { return slices.ContainsFunc(s.protocols, is) }
 	anyAttack := func(attack world.Attack) bool {
-		return slices.ContainsFunc(p.scenarios, func(s bench.Scenario) bool { return s.Attack.Has(attack) })
+		return anyJob(func(j job) bool { return j.Attack.Has(attack) })
 	}
 	own := anyProtocol(func(q sim.Protocol) bool { return slices.Contains(p.report.Subjects, q.Name) })
 	trees := anyProtocol(func(q sim.Protocol) bool {
@@ -56,11 +57,13 @@ func (p *benchPlan) idleFlags(set *pflag.FlagSet) (warnings []string) {
 	}{
 		{"spy-links", anyAttack(world.Supernode), "no attack is supernode"},
 		{"eta", trees, "no protocol grows a tree"},
+		{"fluff", anyProtocol(func(q sim.Protocol) bool { return strings.HasPrefix(string(q.Name), string(sim.DandelionPP)) }), "no protocol is dandelion++ or a variant"},
+		{"embargo", anyProtocol(func(q sim.Protocol) bool { return q.Name == sim.DandelionPP }), "no protocol is dandelion++"},
 		{"assume-nodes", trees || own, "no protocol uses the size of the network"},
 		{"degree", trees || own || s.Topology != world.Given, "the file fixes the links, and no protocol uses their number"},
 		{"adoption", private || mixed, "adopters and the rest run the same program"},
-		{"stock", s.Adoption < 1 || s.Stock == world.Core && s.Spies > 0, "all honest nodes adopt"},
-		{"trickle", anyProtocol(func(q sim.Protocol) bool { return q.Name != "core" }) || s.Adoption < 1 && s.Stock != world.Core, "no node runs btcd"},
+		{"stock", partial || s.Stock == world.Core && anyJob(func(j job) bool { return j.Spies > 0 }), "all honest nodes adopt"},
+		{"trickle", anyProtocol(func(q sim.Protocol) bool { return q.Name != "core" }) || partial && s.Stock != world.Core, "no node runs btcd"},
 	} {
 		if set.Changed(rule.flag) && !rule.acts {
 			warnings = append(warnings, fmt.Sprintf("--%s has no effect, since %s", rule.flag, rule.reason))

@@ -88,9 +88,13 @@ func WriteOutputs(stdout io.Writer, usual func(io.Writer) error, files ...Output
 			}
 		}
 	}
-	// A reader that has left has all that it wanted.
-	if failed := usual(stdout); !errors.Is(failed, syscall.EPIPE) {
-		err = errors.Join(err, failed)
+	return errors.Join(err, UnlessReaderLeft(usual(stdout)))
+}
+
+// UnlessReaderLeft drops the error of a closed pipe. A reader that has left has all that it wanted.
+func UnlessReaderLeft(err error) error {
+	if errors.Is(err, syscall.EPIPE) {
+		return nil
 	}
 	return err
 }

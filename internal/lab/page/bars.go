@@ -8,8 +8,9 @@ import (
 	"gonum.org/v1/plot/vg"
 )
 
-// barRow is the height that each bar takes.
-const barRow vg.Length = 22
+// Each bar has a row, with its name above it. Beside it, a long name would run into the bar wherever
+// the browser's font is wider than the one that the layout used.
+const barRow, barWidth vg.Length = 32, 11
 
 // Bar is a value on the X axis with its interval, drawn in a row of its own.
 type Bar struct {
@@ -19,21 +20,24 @@ type Bar struct {
 	Look int
 }
 
+// withoutMargins keeps the plot from making room for labels, which lie within it.
+type withoutMargins struct{ plot.Plotter }
+
 // addBars draws the first bar at the top, and a dashed line across all at mark
 // unless that is zero.
 func addBars(p *plot.Plot, bars []Bar, mark float64) error {
-	var names []string
+	var names plotter.XYLabels
 	var intervals struct {
 		plotter.XYs
 		plotter.XErrors
 	}
 	for i, b := range slices.Backward(bars) {
-		row := float64(len(names))
-		names = append(names, printable(b.Name))
+		row := float64(len(names.Labels))
+		names.XYs, names.Labels = append(names.XYs, plotter.XY{Y: row}), append(names.Labels, printable(b.Name))
 		if !(Axis{}).shows(b.Value) {
 			continue
 		}
-		bar, err := plotter.NewBarChart(plotter.Values{b.Value}, barRow*2/3)
+		bar, err := plotter.NewBarChart(plotter.Values{b.Value}, barWidth)
 		if err != nil {
 			return err
 		}
@@ -49,14 +53,23 @@ func addBars(p *plot.Plot, bars []Bar, mark float64) error {
 		return err
 	}
 	p.Add(whiskers)
-	bottom, top := -0.6, float64(len(bars))-0.4
+	bottom, top := -0.4, float64(len(bars))-0.3
 	if mark != 0 {
 		line := Series{Style: Reference, Points: []Point{{X: mark, Y: bottom}, {X: mark, Y: top}}}
 		if _, err := line.addTo(p, 0, Axis{}, Axis{}); err != nil {
 			return err
 		}
 	}
-	p.NominalY(names...)
+	labels, err := plotter.NewLabels(names)
+	if err != nil {
+		return err
+	}
+	labels.Offset = vg.Point{X: 1, Y: barWidth/2 + 2}
+	for i := range labels.TextStyle {
+		labels.TextStyle[i].Font = sans(textSize)
+	}
+	p.Add(withoutMargins{labels})
+	p.HideY()
 	p.X.Min, p.Y.Min, p.Y.Max = 0, bottom, top
 	return nil
 }

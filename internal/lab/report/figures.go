@@ -1,14 +1,11 @@
 package report
 
 import (
-	"cmp"
 	"fmt"
 	"math"
-	"slices"
 
 	"github.com/etarelay/etarelay/internal/lab/bench"
 	"github.com/etarelay/etarelay/internal/lab/page"
-	"github.com/etarelay/etarelay/internal/lab/world"
 )
 
 func point(x float64, y bench.Estimate) page.Point {
@@ -48,27 +45,6 @@ func (r Report) recallFigure(s section) page.Figure {
 	}
 }
 
-func (r Report) sweepFigure(attack world.Attack) page.Figure {
-	sections := slices.DeleteFunc(r.sections(), func(s section) bool { return s.attack != attack })
-	slices.SortFunc(sections, func(a, b section) int { return cmp.Compare(a.spies, b.spies) })
-	series := r.series(sections[0], page.LineAndMarkers, func(first bench.Result) (points []page.Point) {
-		for _, s := range sections {
-			for _, result := range s.results {
-				if r.label(result) == r.label(first) {
-					points = append(points, point(s.spies, bestRecall.of(result)))
-				}
-			}
-		}
-		return points
-	})
-	most := sections[len(sections)-1].spies
-	return page.Figure{
-		Title: fmt.Sprintf("Sources named (%s)", attack), Caption: "Lower is more private. " + spyLineMeans,
-		X: page.Axis{Label: "share of spies", FromZero: true}, Y: recallAxis,
-		Series: append(series, spyLine(page.Point{}, page.Point{X: most, Y: most})),
-	}
-}
-
 func (r Report) lifetimeFigure(s section) page.Figure {
 	series := r.series(s, page.LineAndMarkers, func(result bench.Result) (points []page.Point) {
 		for _, p := range result.Lifetime {
@@ -79,7 +55,7 @@ func (r Report) lifetimeFigure(s section) page.Figure {
 	return page.Figure{
 		Title: "Recall against the number of payments", Caption: "A wallet pays once in each epoch. Flat and low is private for life.",
 		X: page.Axis{Label: "payments seen", Log: true}, Y: page.Axis{Label: "wallets named", FromZero: true},
-		Series: append(series, spyLine(page.Point{X: 1, Y: s.spies}, page.Point{X: float64(r.Setting.Epochs), Y: s.spies})),
+		Series: append(series, spyLine(page.Point{X: 1, Y: s.spies}, page.Point{X: float64(s.point.Setting.Epochs), Y: s.spies})),
 	}
 }
 

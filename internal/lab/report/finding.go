@@ -59,6 +59,7 @@ var (
 // finding is what a section says of one protocol.
 type finding struct {
 	Report
+	title   string
 	subject bench.Result
 	// baselines are compared in full, and the others only where they win.
 	baselines, others []bench.Result
@@ -66,7 +67,8 @@ type finding struct {
 
 func (r Report) findings(s section) (all []finding) {
 	for _, subject := range r.subjects(s) {
-		f := finding{Report: r, subject: subject}
+		f := finding{Report: r, title: s.title(), subject: subject}
+		f.Setting = s.point.Setting
 		for _, result := range s.results {
 			switch {
 			case result.Host != subject.Host || result.Protocol == subject.Protocol:

@@ -2,6 +2,7 @@ package report
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/etarelay/etarelay/internal/lab/bench"
@@ -115,10 +116,12 @@ func (r Report) caveats() (entries []page.Entry) {
 	size := fmt.Sprintf("%d nodes and %d transactions", s.Nodes, s.Txs)
 	if sections := r.sections(); len(sections) == 1 {
 		size += " (" + sections[0].title() + ")"
+	} else if len(r.Points) > 1 {
+		size += " in the first setting"
 	}
 	add("This comes from %s, with %s. A difference counts only where the two 95%% intervals do not overlap, "+
 		"so a longer run may find more.", host, size)
-	if s.Txs < leastTxs {
+	if slices.ContainsFunc(r.sections(), func(s section) bool { return s.point.Setting.Txs < leastTxs }) {
 		add("Fewer than %d transactions are too few to compare times or traffic.", leastTxs)
 	}
 	if s.File != nil && s.File.Parts > 1 {

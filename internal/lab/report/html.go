@@ -2,14 +2,13 @@ package report
 
 import (
 	"io"
-	"slices"
 
 	"github.com/etarelay/etarelay/internal/lab/page"
 )
 
 // WriteHTML writes one page that can be read without the docs: the finding, the
 // evidence, what the words mean, and the command and version that made it.
-func (r Report) WriteHTML(w io.Writer, command, version string) error {
+func (r Report) WriteHTML(w io.Writer) error {
 	p := page.New("etarelay benchmark of transaction relay")
 	sections := r.sections()
 	p.Finding(append(r.headline(), r.caveats()...)...)
@@ -20,24 +19,18 @@ func (r Report) WriteHTML(w io.Writer, command, version string) error {
 		}
 	}
 
-	severalShares := len(sections) > len(r.attacks())
-	if severalShares {
-		p.Heading("Recall against the share of spies")
-		for _, attack := range r.attacks() {
-			p.Figure(r.sweepFigure(attack))
+	for _, a := range r.axes() {
+		p.Heading(a.heading())
+		for _, m := range a.measures() {
+			p.Figure(r.axisFigure(a, m))
 		}
 	}
-	main := measured(r.Results[0], bestRecall, lifetime, linked, certainty)
-	further := []measure{confident, snapshot, recall, precision}
-	apart := measured(r.Results[0], bySource...)
 	for _, s := range sections {
 		p.Heading("Results: " + s.title())
 		for _, f := range r.findings(s) {
 			p.List(f.details()...)
 		}
-		if !severalShares {
-			p.Figure(r.recallFigure(s))
-		}
+		p.Figure(r.recallFigure(s))
 		if len(s.results[0].Lifetime) > 0 {
 			p.Figure(r.lifetimeFigure(s))
 		}
@@ -45,9 +38,9 @@ func (r Report) WriteHTML(w io.Writer, command, version string) error {
 		p.Figure(r.deliveryFigure(s))
 		p.Figure(r.costFigure(s))
 		p.Paragraph("Privacy, where lower is better. ± is the wider side of the 95% interval.")
-		p.Table(r.grid(s, measure.heading, main...))
-		p.Table(r.grid(s, measure.heading, further...))
-		if len(apart) > 0 {
+		p.Table(r.grid(s, measure.heading, measured(s.results[0], mainMeasures...)...))
+		p.Table(r.grid(s, measure.heading, furtherMeasures...))
+		if apart := measured(s.results[0], bySource...); len(apart) > 0 {
 			p.Table(r.grid(s, measure.heading, apart...))
 		}
 		p.Paragraph("Delivery, speed and cost.")
@@ -56,21 +49,20 @@ func (r Report) WriteHTML(w io.Writer, command, version string) error {
 
 	p.Heading("What the measures mean")
 	var meanings []page.Entry
-	for _, m := range slices.Concat(main, further, apart, deliveryMeasures) {
+	for _, m := range (axis{sections: sections}).measures() {
 		meanings = append(meanings, page.Entry{Lead: m.name, Text: m.meaning})
 	}
 	p.Glossary(meanings...)
 	p.Heading("What was run")
-	for _, paragraph := range r.Setting.prose() {
+	for _, paragraph := range append(r.Setting.prose(), r.sweptNote()...) {
 		p.Paragraph(paragraph)
 	}
 	p.Glossary(r.cast()...)
-	p.Origin(command, version)
+	p.Origin(r.Command, r.Version)
 	return p.Write(w)
 }
 
-// WriteSVG writes the plot of privacy against delay, for the first attack and
-// share of spies.
+// WriteSVG writes the plot of privacy against delay, for the first setting.
 func (r Report) WriteSVG(w io.Writer) error {
 	s := r.sections()[0]
 	f := r.tradeOffFigure(s)

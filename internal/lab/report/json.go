@@ -18,6 +18,13 @@ func (r Report) MarshalJSON() ([]byte, error) {
 		var b bytes.Buffer
 		fmt.Fprintf(&b, `{"protocol":%q,"host":%q,"attack":%q,"spies":%s,`,
 			result.Protocol, result.Host, result.Attack, number(result.Spies, "null"))
+		if len(r.Points) > 1 {
+			setting, err := json.Marshal(r.pointOf(result).Setting)
+			if err != nil {
+				return nil, err
+			}
+			fmt.Fprintf(&b, `"scenario":%s,`, setting)
+		}
 		if result.Tactic != "" {
 			fmt.Fprintf(&b, `"tactic":%q,`, result.Tactic)
 		}
@@ -39,9 +46,11 @@ func (r Report) MarshalJSON() ([]byte, error) {
 		results[i] = b.Bytes()
 	}
 	return json.Marshal(struct {
+		Version string            `json:"version"`
+		Command string            `json:"command"`
 		Setting Setting           `json:"scenario"`
 		Results []json.RawMessage `json:"results"`
-	}{r.Setting, results})
+	}{r.Version, r.Command, r.Setting, results})
 }
 
 // number keeps six decimals, which is beyond any interval here.

@@ -20,7 +20,7 @@ var ownColour = []sim.Name{
 func look(result bench.Result) int {
 	position := slices.Index(ownColour, result.Protocol)
 	if position < 0 {
-		ablations, spare := sim.Ablations(1), page.Colours-len(ownColour)
+		ablations, spare := sim.Shipped().Ablations(), page.Colours-len(ownColour)
 		i := slices.IndexFunc(ablations, func(p sim.Protocol) bool { return p.Name == result.Protocol })
 		if i < 0 {
 			i = int(crc32.ChecksumIEEE([]byte(result.Protocol)) >> 16)

@@ -3,6 +3,7 @@ package report
 import (
 	"fmt"
 	"math"
+	"slices"
 	"strconv"
 
 	"github.com/etarelay/etarelay/internal/lab/bench"
@@ -72,6 +73,14 @@ var (
 
 	deliveryMeasures = []measure{delivered, timeouts, medianTime, tailTime, messages, traffic}
 )
+
+var mainMeasures, furtherMeasures = []measure{bestRecall, lifetime, linked, certainty}, []measure{confident, snapshot, recall, precision}
+
+// allMeasures has those of a finding first.
+func allMeasures() []measure {
+	rest := slices.Concat(mainMeasures, furtherMeasures, bySource, deliveryMeasures)
+	return append(slices.Clone(majorMeasures), slices.DeleteFunc(rest, func(m measure) bool { return slices.Contains(majorMeasures, m) })...)
+}
 
 func (m measure) of(result bench.Result) bench.Estimate { return result.Figures[m.metric] }
 

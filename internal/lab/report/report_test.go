@@ -45,7 +45,8 @@ func reportOf(results ...bench.Result) Report {
 func pageOf(t *testing.T, r Report) (finding, whole string) {
 	t.Helper()
 	var out strings.Builder
-	require.NoError(t, r.WriteHTML(&out, "etarelay bench --graph '<b>'", "9.9"))
+	r.Command, r.Version = "etarelay bench --graph '<b>'", "9.9"
+	require.NoError(t, r.WriteHTML(&out))
 	require.NotContains(t, out.String(), "<b>'")
 	whole = html.UnescapeString(out.String())
 	finding, _, _ = strings.Cut(whole, "<h2>")
@@ -131,7 +132,7 @@ func TestAProtocolKeepsItsColour(t *testing.T) {
 		return byName
 	}
 	names, colours := []sim.Name{"mine"}, map[int]bool{}
-	for _, p := range sim.Protocols(3) {
+	for _, p := range sim.Shipped().Protocols() {
 		names = append(names, p.Name)
 	}
 	all := looks(names...)
@@ -161,7 +162,7 @@ func TestTheFindingIsAboutRealNodesAndOwnProtocols(t *testing.T) {
 
 func TestThePageExplainsItself(t *testing.T) {
 	r := reportOf()
-	for _, p := range sim.Protocols(3) {
+	for _, p := range sim.Shipped().Protocols() {
 		r.Results = append(r.Results, result(p.Name, nil))
 	}
 	r.Results[1].Figures[bench.BytesPerTx] = around(0.1, 0)

@@ -7,7 +7,7 @@ import (
 	"github.com/etarelay/etarelay/internal/lab/world"
 )
 
-// Setting is what all results of a report have in common.
+// Setting is all that a result depends on but the protocol, the attack and the share of spies.
 type Setting struct {
 	Graph        string         `json:"graph"`
 	File         *graph.Summary `json:"graph_file,omitempty"`
@@ -31,6 +31,9 @@ type Setting struct {
 	Epochs       int            `json:"epochs"`
 	Churn        float64        `json:"churn"`
 	EpochGapS    float64        `json:"epoch_gap_s"`
+	TxSize       int            `json:"tx_size"`
+	Fluff        float64        `json:"fluff"`
+	EmbargoS     float64        `json:"embargo_s"`
 }
 
 // brief gives the setting in the words of the flags, for a terminal.
@@ -44,7 +47,7 @@ func (s Setting) brief() []string {
 	if s.Stock == world.Core {
 		text += ", stock core"
 	}
-	text += fmt.Sprintf(", unreachable %g, η = %d, %d transactions, seed %d", s.Unreachable, s.Eta, s.Txs, s.Seed)
+	text += fmt.Sprintf(", unreachable %g, η = %d, %d transactions of %d bytes, seed %d", s.Unreachable, s.Eta, s.Txs, s.TxSize, s.Seed)
 	if s.Rate > 0 {
 		text += fmt.Sprintf(", rate %g", s.Rate)
 	}
@@ -84,8 +87,8 @@ func (s Setting) prose() []string {
 	if s.Rate > 0 {
 		network += fmt.Sprintf(" The network carries %g transactions a second, which share their announcements.", s.Rate)
 	}
-	run := fmt.Sprintf("Each protocol relays %d transactions from the same sources past the same spies, who are drawn "+
-		"anew after at most %d. The seed is %d, and η is %d.", s.Txs, s.Batch, s.Seed, s.Eta)
+	run := fmt.Sprintf("Each protocol relays %d transactions of %d bytes from the same sources past the same spies, who are drawn "+
+		"anew after at most %d. The seed is %d, and η is %d.", s.Txs, s.TxSize, s.Batch, s.Seed, s.Eta)
 	if s.Epochs > 0 {
 		run += fmt.Sprintf(" Wallets also pay once in each of %d epochs, the periods after which relays are drawn anew.", s.Epochs)
 	}

@@ -109,9 +109,12 @@ func (s sweep) grid() (header []string, rows [][]string) {
 		header = append(header, string(result.Protocol))
 	}
 	marks := [...]string{better: " (better)", worse: " (worse)"}
-	for _, m := range measured(s[0].subject, majorMeasures...) {
+	for _, m := range majorMeasures {
 		for _, f := range s {
-			row := []string{section{attack: f.subject.Attack, spies: f.subject.Spies}.title(), m.name, m.words(m.of(f.subject).Value)}
+			if len(measured(f.subject, m)) == 0 {
+				continue
+			}
+			row := []string{f.title, m.name, m.words(m.of(f.subject).Value)}
 			for _, b := range f.baselines {
 				row = append(row, m.words(m.of(b).Value)+marks[f.judge(m, b, f.subject)])
 			}

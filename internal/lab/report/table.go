@@ -27,7 +27,7 @@ func (r Report) WriteTable(w io.Writer) error {
 			fmt.Fprintln(t)
 		}
 	}
-	fmt.Fprintln(t, wrap(r.Setting.brief()...))
+	fmt.Fprintln(t, wrap(append(r.Setting.brief(), r.sweptNote()...)...))
 	for _, s := range r.sections() {
 		fmt.Fprintf(t, "\n%s\n", s.title())
 		write(r.grid(s, measure.shortHeading, recall, precision, bestRecall, linked, snapshot, certainty))
@@ -51,7 +51,7 @@ func (r Report) lifetimeGrid(s section) (header []string, rows [][]string) {
 	header, rows = r.grid(s, measure.heading, lifetime)
 	next := 1
 	for i, p := range s.results[0].Lifetime {
-		if p.Payments != next || p.Payments == r.Setting.Epochs {
+		if p.Payments != next || p.Payments == s.point.Setting.Epochs {
 			continue
 		}
 		header, next = append(header, payments(next)), 10*next

@@ -103,16 +103,43 @@ func outbound(peers []relay.Peer) (capable, stock float64) {
 	return capable, stock
 }
 
+// Tuning is what a user may set in the built-in protocols: η, and Dandelion++'s coin and mean embargo.
+type Tuning struct {
+	Eta     int
+	Fluff   float64
+	Embargo time.Duration
+}
+
+// Shipped returns the tuning that btcd runs.
+func Shipped() Tuning {
+	return Tuning{diffusion.Default().Eta, dandelion.UsualFluff, dandelion.UsualEmbargo}
+}
+
+// Validate reports the first value that is out of range, by the name of its flag.
+func (t Tuning) Validate() error {
+	const leastFluff, leastEmbargo, mostEmbargo = 0.01, 10 * time.Millisecond, 5 * time.Minute
+	switch {
+	case t.Eta < 1 || t.Eta > diffusion.MaxEta:
+		return fmt.Errorf("--eta must be from 1 to %d, not %d", diffusion.MaxEta, t.Eta)
+	case !(t.Fluff >= leastFluff && t.Fluff <= 1):
+		return fmt.Errorf("--fluff must be from %v to 1, not %v", leastFluff, t.Fluff)
+	case t.Embargo < leastEmbargo || t.Embargo > mostEmbargo:
+		return fmt.Errorf("--embargo must be from %v to %v, not %v", leastEmbargo, mostEmbargo, t.Embargo)
+	}
+	return nil
+}
+
 // Protocols returns the protocols of the comparison.
-func Protocols(eta int) []Protocol {
-	paper, shipped, tuned := diffusion.Paper(), diffusion.Default(), dandelion.PlusPlus()
-	paper.Eta, shipped.Eta = eta, eta
+func (t Tuning) Protocols() []Protocol {
+	paper, shipped, plusPlus := diffusion.Paper(), diffusion.Default(), dandelion.PlusPlusWith(t.Fluff, t.Embargo)
+	paper.Eta, shipped.Eta = t.Eta, t.Eta
+	tuned := plusPlus
 	tuned.Embargo = embargo(shipped, func([]relay.Peer) float64 { return 1 })
 	return []Protocol{
 		{Name: Flood},
 		{Name: "core", core: true},
 		stem("dandelion", dandelion.Original()),
-		stem(DandelionPP, dandelion.PlusPlus()),
+		stem(DandelionPP, plusPlus),
 		stem("monero", dandelion.Monero()),
 		stem("dandelion++tuned", tuned),
 		push("dandelion++push", tuned, shipped),
@@ -125,10 +152,10 @@ func Protocols(eta int) []Protocol {
 }
 
 // Ablations returns eta with each addition to the paper switched off in turn.
-func Ablations(eta int) []Protocol {
+func (t Tuning) Ablations() []Protocol {
 	without := func(name Name, change func(*diffusion.Options)) Protocol {
 		opts := diffusion.Default()
-		opts.Eta = eta
+		opts.Eta = t.Eta
 		change(&opts)
 		return calling(Diffusion("eta-no-"+name, opts), guard.WithoutCrowd)
 	}
@@ -152,8 +179,8 @@ func Ablations(eta int) []Protocol {
 }
 
 // Lookup finds a protocol or an ablation by name.
-func Lookup(name Name, eta int) (Protocol, error) {
-	all := slices.Concat(Protocols(eta), Ablations(eta))
+func (t Tuning) Lookup(name Name) (Protocol, error) {
+	all := slices.Concat(t.Protocols(), t.Ablations())
 	var names []string
 	for _, p := range all {
 		if p.Name == name {

@@ -16,7 +16,7 @@ import (
 
 func load(t *testing.T, name Name, spec world.Spec) (*Sim, []graph.Node) {
 	t.Helper()
-	p, errLookup := Lookup(name, 3)
+	p, errLookup := Shipped().Lookup(name)
 	model, errModel := estimator.New(spec.Nodes, 8)
 	spec.Degree, spec.SpyLinks, spec.Latency = 8, 4, world.LogNormal
 	if err := cmp.Or(errLookup, errModel, spec.Validate()); err != nil {
@@ -72,7 +72,7 @@ func TestFloodHopIsTrickleInvGetdataAndTx(t *testing.T) {
 }
 
 func TestOnlyTheOriginalDandelionLosesToBlackHoles(t *testing.T) {
-	for _, p := range slices.Concat(Protocols(3), Ablations(3)) {
+	for _, p := range slices.Concat(Shipped().Protocols(), Shipped().Ablations()) {
 		s, senders := load(t, p.Name, world.Spec{Topology: world.KOut, Nodes: 200, Attack: world.BlackHole, Spies: 0.2, Adoption: 0.9})
 		lost := 0
 		for _, source := range senders {

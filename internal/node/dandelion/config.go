@@ -1,5 +1,5 @@
 // Package dandelion holds the baselines: Dandelion (Bojja Venkatakrishnan, Fanti
-// and Viswanath, 2017) and Dandelion++ (Fanti et al., 2018; BIP 156), as engines
+// and Viswanath, 2017) and Dandelion++ (Fanti et al., 2018), as engines
 // behind the same interface as diffusion.
 //
 // They get every advantage that eta has. A stem hop is a single full spread, and
@@ -44,9 +44,15 @@ func Original() Options {
 	return Options{Relays: 1, Fluff: 0.1, Epoch: epoch}
 }
 
-// PlusPlus returns Dandelion++ with the embargo that Firo deploys.
-func PlusPlus() Options {
-	return Options{Relays: 2, Fluff: 0.1, CoinPerEpoch: true, Embargo: exponential(10*time.Second, 20*time.Second), Epoch: epoch}
+// The paper's fluff probability, and the mean of the embargo that Firo deploys.
+const UsualFluff, UsualEmbargo = 0.1, 30 * time.Second
+
+// PlusPlus returns Dandelion++ with those.
+func PlusPlus() Options { return PlusPlusWith(UsualFluff, UsualEmbargo) }
+
+// PlusPlusWith returns it with others. A third of the mean embargo is fixed, and the rest exponential.
+func PlusPlusWith(fluff float64, embargo time.Duration) Options {
+	return Options{Relays: 2, Fluff: fluff, CoinPerEpoch: true, Embargo: exponential(embargo/3, 2*embargo/3), Epoch: epoch}
 }
 
 // Monero returns Dandelion++ with Monero's parameters.
