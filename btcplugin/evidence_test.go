@@ -158,10 +158,10 @@ func TestPausedNodeDoesNotFlood(t *testing.T) {
 }
 
 func TestNothingThatAPeerSendsChangesTheRoundsOverTor(t *testing.T) {
-	for name, meddle := range map[string]func(r *rig, tx, rival *wire.MsgTx){
+	for name, meddle := range map[string]func(r *rig, tx, conflict *wire.MsgTx){
 		"nothing":     func(*rig, *wire.MsgTx, *wire.MsgTx) {},
 		"the payment": func(r *rig, tx, _ *wire.MsgTx) { r.arrive(tx) },
-		"a rival":     func(r *rig, _, rival *wire.MsgTx) { r.arrive(rival) },
+		"a rival":     func(r *rig, _, conflict *wire.MsgTx) { r.arrive(conflict) },
 		"an inv":      func(r *rig, tx, _ *wire.MsgTx) { r.stock().Inv(inv(tx.TxHash())) },
 	} {
 		t.Run(name, func(t *testing.T) {

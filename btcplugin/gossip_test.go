@@ -28,7 +28,8 @@ func (far *remote) asked() int {
 // bring announces a transaction, and sends it if the node asks.
 func (r *rig) bring(far *remote, tx *wire.MsgTx) (fetched bool) {
 	before := far.asked()
-	if far.Inv(inv(tx.TxHash())); far.asked() == before {
+	far.Inv(inv(tx.TxHash()))
+	if far.asked() == before {
 		return false
 	}
 	wrapped := btcutil.NewTx(tx)
@@ -165,7 +166,7 @@ func TestStrangersCannotFillTheLinkToTheGuard(t *testing.T) {
 	})
 }
 
-func TestRivalThatBecomesPublicDuringACheckIsNotMissed(t *testing.T) {
+func TestConflictThatBecomesPublicDuringACheckIsNotMissed(t *testing.T) {
 	for name, publish := range map[string]func(*rig, *wire.MsgTx){
 		"mempool": (*rig).arrive,
 		"block":   func(r *rig, tx *wire.MsgTx) { r.mine(tx) },
@@ -201,7 +202,7 @@ func TestInvThatRacesItsTransactionChangesNothing(t *testing.T) {
 	})
 }
 
-func TestLosingRivalCostsItsRelayNoMoreThanItsCheck(t *testing.T) {
+func TestLosingConflictCostsItsRelayNoMoreThanItsCheck(t *testing.T) {
 	withRig(t, Options{}, func(t *testing.T, r *rig) {
 		honest, coin := r.modern(inbound), r.coin()
 		r.modern(inbound).say(spread(r.spend(coin, wallet.Payment{})))

@@ -88,17 +88,17 @@ func TestLateFloodOfAReplacedPaymentEndsNothing(t *testing.T) {
 	})
 }
 
-func TestPaymentOutlivesARivalThatCouldNotHaveReplacedIt(t *testing.T) {
+func TestPaymentOutlivesAConflictThatCouldNotHaveReplacedIt(t *testing.T) {
 	withRig(t, Options{}, func(t *testing.T, r *rig) {
 		coin, peer := r.coin(), r.stock()
-		tx, rival := r.spend(coin, wallet.Payment{}), r.spend(coin, bumped)
+		tx, conflict := r.spend(coin, wallet.Payment{}), r.spend(coin, bumped)
 		r.send(tx)
-		r.arrive(rival)
+		r.arrive(conflict)
 		require.False(t, r.shows(true, tx))
 		pass(bound)
 		require.NotNil(t, peer.Serve(tx.TxHash()), "stock btcd would have kept it, and told its peers")
-		r.mine(rival)
-		r.requireState(tx, etajson.Invalid, own.Wait(rival.TxID()))
+		r.mine(conflict)
+		r.requireState(tx, etajson.Invalid, own.Wait(conflict.TxID()))
 	})
 }
 
@@ -140,17 +140,17 @@ func TestLateFloodOfADeadPaymentIsNotShown(t *testing.T) {
 func TestAnswersAfterARestartAreStock(t *testing.T) {
 	withRig(t, Options{}, func(t *testing.T, r *rig) {
 		coin, resent := r.coin(), r.payment()
-		final, rival := r.spend(coin, wallet.Payment{}), r.spend(coin, wallet.Payment{Amount: 1234})
+		final, conflict := r.spend(coin, wallet.Payment{}), r.spend(coin, wallet.Payment{Amount: 1234})
 		r.send(final, resent)
 		r.arrive(resent)
-		require.ErrorContains(t, r.sendAs(true, rival), "already spent")
+		require.ErrorContains(t, r.sendAs(true, conflict), "already spent")
 
 		r.restart()
 		peer := r.capable(outbound)
-		r.send(resent, rival)
-		require.Equal(t, 2, peer.copies(resent)+peer.copies(rival))
+		r.send(resent, conflict)
+		require.Equal(t, 2, peer.copies(resent)+peer.copies(conflict))
 		require.ErrorContains(t, r.sendAs(true, resent), "already have transaction")
-		r.requireState(final, etajson.Replaced, own.Wait(rival.TxID()))
+		r.requireState(final, etajson.Replaced, own.Wait(conflict.TxID()))
 	})
 }
 

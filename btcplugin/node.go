@@ -39,7 +39,7 @@ type Node struct {
 	Synced func() bool
 
 	// Check runs the mempool's own checks on tx as if the extra transactions had
-	// entered it in this order, each evicting its rivals. Those are valid, and may
+	// entered it in this order, each evicting its conflicts. Those are valid, and may
 	// come without their own parents. It changes nothing and logs nothing.
 	Check func(tx *btcutil.Tx, extra []*mempool.TxDesc) (*mempool.MempoolAcceptResult, error)
 

@@ -100,11 +100,11 @@ func TestBareWtxidGetsNoReaction(t *testing.T) {
 func TestSourceTakesAReplacementLikeAnyHolder(t *testing.T) {
 	withRig(t, Options{}, func(t *testing.T, r *rig) {
 		next, coin := r.capable(outbound), r.coin()
-		tx, rival := r.spend(coin, wallet.Payment{Replaceable: true}), r.spend(coin, wallet.Payment{Fee: 5000})
+		tx, conflict := r.spend(coin, wallet.Payment{Replaceable: true}), r.spend(coin, wallet.Payment{Fee: 5000})
 		r.send(tx)
 		sender := r.capable(inbound)
-		sender.say(spread(rival), brief(relay.Spread, rival))
-		require.Equal(t, 1, next.copies(rival))
+		sender.say(spread(conflict), brief(relay.Spread, conflict))
+		require.Equal(t, 1, next.copies(conflict))
 
 		// The payment is due again at every tick while the replacement is private, and
 		// while btcd is asked about it once it is public.
@@ -114,19 +114,19 @@ func TestSourceTakesAReplacementLikeAnyHolder(t *testing.T) {
 			}
 		}
 		r.slow.Store(&slow)
-		for r.flooded(rival) == 0 {
-			r.requireState(tx, etajson.Waiting, own.Rivalled)
+		for r.flooded(conflict) == 0 {
+			r.requireState(tx, etajson.Waiting, own.Displaced)
 			pass(time.Second)
-			sender.say(brief(relay.Spread, rival))
+			sender.say(brief(relay.Spread, conflict))
 			require.Equal(t, 1, next.copies(tx))
 		}
 		pass(5 * time.Second)
 		require.Equal(t, 1, next.copies(tx))
-		r.requireState(tx, etajson.Replaced, own.Wait(rival.TxID()))
+		r.requireState(tx, etajson.Replaced, own.Wait(conflict.TxID()))
 	})
 }
 
-func TestBtcdJudgesPrivateRivals(t *testing.T) {
+func TestBtcdJudgesPrivateConflicts(t *testing.T) {
 	for name, c := range map[string]struct {
 		first, second wallet.Payment
 		rejected      uint64

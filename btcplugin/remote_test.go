@@ -73,7 +73,8 @@ func (r *rig) dialAt(address string, isOutbound bool, services wire.ServiceFlag)
 			return far.pinged
 		},
 		Announce: func(txid chainhash.Hash) {
-			if <-connected; far.Announces(txid) {
+			<-connected
+			if far.Announces(txid) {
 				far.mu.Lock()
 				defer far.mu.Unlock()
 				far.received = append(far.received, inv(txid))

@@ -116,13 +116,13 @@ func TestBumpOutlivesTheFloodOfTheOriginal(t *testing.T) {
 	})
 }
 
-func TestPublicRivalEndsAPayment(t *testing.T) {
+func TestPublicConflictEndsAPayment(t *testing.T) {
 	withRig(t, Options{}, func(t *testing.T, r *rig) {
 		coin := r.coin()
-		tx, rival := r.spend(coin, wallet.Payment{Replaceable: true}), r.spend(coin, wallet.Payment{Fee: 5000})
+		tx, conflict := r.spend(coin, wallet.Payment{Replaceable: true}), r.spend(coin, wallet.Payment{Fee: 5000})
 		r.send(tx)
-		r.arrive(rival)
-		r.requireState(tx, etajson.Replaced, own.Wait(rival.TxID()))
+		r.arrive(conflict)
+		r.requireState(tx, etajson.Replaced, own.Wait(conflict.TxID()))
 		require.Zero(t, r.Info().PoolSize)
 	})
 }

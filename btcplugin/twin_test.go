@@ -177,7 +177,8 @@ func (l *btcdLink) handle(msg wire.Message) {
 		tx := btcutil.NewTx(msg)
 		l.Tx(tx, func() error {
 			accepted, err := r.mempool.ProcessTransaction(tx, true, true, 0)
-			if r.Announced(accepted); err != nil {
+			r.Announced(accepted)
+			if err != nil {
 				l.hear(l, &wire.MsgReject{Cmd: wire.CmdTx, Reason: err.Error(), Hash: *tx.Hash()})
 			}
 			for _, desc := range accepted {

@@ -31,7 +31,8 @@ func TestViewAgreesWithAMempoolThatIsOfferedEverything(t *testing.T) {
 				case roll < 4:
 					result, err := v.Accept(r.check, tx)
 					_, refusal := r.offeredAll(pending).ProcessTransaction(tx, false, false, 0)
-					if require.Equal(t, refusal == nil, err == nil, "%v, %v", refusal, err); err != nil || v.Has(*tx.Hash()) {
+					require.Equal(t, refusal == nil, err == nil, "%v, %v", refusal, err)
+					if err != nil || v.Has(*tx.Hash()) {
 						continue
 					}
 					// As in the payer, no two spend one coin.
@@ -66,7 +67,8 @@ func TestViewAgreesWithAMempoolThatIsOfferedEverything(t *testing.T) {
 					}
 				}
 				for _, txid := range r.mempool.TxHashes() {
-					if require.Equal(t, !model.IsTransactionInPool(txid), v.Evicts(*txid)); v.Evicts(*txid) {
+					require.Equal(t, !model.IsTransactionInPool(txid), v.Evicts(*txid))
+					if v.Evicts(*txid) {
 						evicted++
 					}
 				}

@@ -15,7 +15,7 @@ import (
 
 func (p *Plugin) world() own.World {
 	w := own.World{
-		Heard: p.heartbeat.isHeard(), Fetches: p.fetches(), Rivalled: p.relay.Displaced(),
+		Heard: p.heartbeat.isHeard(), Fetches: p.fetches(), Displaced: p.relay.Displaced(),
 		Room: maxOutboxMessages, RoomBytes: maxOutboxBytes,
 	}
 	if p.guards.Keeper != nil {

@@ -19,7 +19,7 @@ const (
 	member     phase = iota // in the tree, waiting for the end or the flood
 	stranded                // the source, waiting for a peer that can take it
 	handedOver              // the source, has announced it to one peer, waiting for the flood
-	hidden                  // has handed on the hidden start, waiting for the flood
+	hidden                  // has handed on the stem, waiting for the flood
 	keeping                 // holds the token, waiting to send the next wave
 	watching                // has passed the token, waiting for it to finish
 	ended                   // has sent the end signal or has no step left, waiting for the flood
@@ -31,7 +31,7 @@ type clock struct {
 	tx    *engine.Tx
 	phase phase
 
-	// due is the time-out of the hidden start or the handover. No message puts it
+	// due is the time-out of the stem or the handover. No message puts it
 	// off, or a spy could silence one node to hear whether another holds it too.
 	due time.Duration
 
@@ -53,13 +53,13 @@ func (c *clock) begin() {
 	c.limit = c.node.Now + time.Duration(hardLimit*(p.least+p.mean))
 }
 
-// awaitStart waits for the flood of a hidden start, unless the node is due sooner.
+// awaitStart waits for the flood of a stem, unless the node is due sooner.
 func (c *clock) awaitStart(wait time.Duration) {
 	c.due = min(c.due, c.node.Now+wait)
 	c.tx.SetTimer(c.due)
 }
 
-// startTimeout is the time-out of a node that has handed on the hidden start. Its
+// startTimeout is the time-out of a node that has handed on the stem. Its
 // random part is so many of that part's mean.
 func (c *clock) startTimeout(patience float64) time.Duration {
 	p, wait := c.pace(), float64(ladder.Wait(c.node.Trickle))

@@ -6,7 +6,7 @@
 // marks the tree's centre and wanders away from the source, with probabilities
 // from package estimator. After d steps the ordinary flood takes over.
 //
-// [Paper] gives the protocol as published. [Default] adds a hidden start of
+// [Paper] gives the protocol as published. [Default] adds a stem of
 // random length before the tree, on routes that last. It grows the tree in one pass
 // once the token has stopped, and starts the flood at the tree's rim.
 //
@@ -17,7 +17,7 @@
 //
 // run.go gives each event to one of three parts:
 //
-//   - start.go and source.go: the hidden start, by the routes of routes.go
+//   - start.go and source.go: the stem, by the routes of routes.go
 //   - token.go: the paper's Algorithm 2
 //   - tree.go: the tree, which grows by waves.go (with Algorithm 1) or by onepass.go
 //

@@ -29,7 +29,7 @@ func sends(actions []relay.Action) []relay.Action {
 	return slices.DeleteFunc(slices.Clone(actions), func(a relay.Action) bool { return a.Op != relay.Send })
 }
 
-// start gives an engine a hidden start, and returns what it sends.
+// start gives an engine a stem, and returns what it sends.
 func start(e *diffusion.Engine, now time.Duration, from relay.PeerID, tx relay.TxID) []relay.Action {
 	e.Receive(now, from, relay.Message{Tx: tx, Kind: relay.Spread, Full: true})
 	return sends(e.Receive(now, from, relay.Message{Tx: tx, Kind: relay.Token, Step: 1}))
@@ -81,7 +81,8 @@ func TestOnlyACrowdedNodeHandsOnToInboundPeers(t *testing.T) {
 		handed, toInbound := 0, 0
 		for seed := range uint64(2000) {
 			if out := start(hub(diffusion.Default(), inbound, seed), 0, 8, theTx); len(out) == 2 {
-				if handed++; out[0].Peer >= 8 {
+				handed++
+				if out[0].Peer >= 8 {
 					toInbound++
 				}
 			}
@@ -100,7 +101,8 @@ func TestTimeOutFollowsTheOutboundPeers(t *testing.T) {
 		e := newNetwork(1, diffusion.Default(), relay.Env{Announces: true, Alone: true}, must(estimator.New(nodes, 8)), 1).engines[0]
 		for id := range 8 + inbound {
 			p := relay.Peer{ID: id, Outbound: id < 8, Latency: latency, Guard: uint8(id + 1), Key: 7}
-			if p.Capable = id < 8-stock || id >= 8; p.Capable {
+			p.Capable = id < 8-stock || id >= 8
+			if p.Capable {
 				p.Version = version
 			}
 			e.PeerUp(0, p)

@@ -25,7 +25,8 @@ func FuzzEngine(f *testing.F) {
 	model := must(estimator.New(1000, 8))
 	f.Fuzz(func(t *testing.T, paper bool, events []byte) {
 		opts := diffusion.Default()
-		if opts.InboundCrowd = 0; paper {
+		opts.InboundCrowd = 0
+		if paper {
 			opts = diffusion.Paper()
 		}
 		h := fuzzHost{t: t, peers: map[relay.PeerID]bool{}, timers: map[relay.TxID]time.Duration{}}
@@ -115,7 +116,8 @@ func (h *fuzzHost) check(actions []relay.Action) {
 				h.t.Fatalf("%+v to a peer that is up: %v", a, up)
 			}
 		case relay.SetTimer:
-			if h.timers[a.Tx] = a.At; a.At < h.now || a.At > h.now+time.Hour {
+			h.timers[a.Tx] = a.At
+			if a.At < h.now || a.At > h.now+time.Hour {
 				h.t.Fatalf("a timer for %v at %v", a.At, h.now)
 			}
 		}

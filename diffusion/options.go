@@ -32,10 +32,10 @@ type Options struct {
 	OutboundOnly bool
 
 	// HandOn is the probability that a node hands a token at t=1 on, unchanged
-	// and unspread. Zero turns the hidden start off.
+	// and unspread. Zero turns the stem off.
 	HandOn float64
 
-	// Epoch is the mean time for which the hidden start's routes and coin stay
+	// Epoch is the mean time for which the stem's routes and coin stay
 	// fixed where no guard or key fixes them. Zero draws them afresh for each transaction.
 	Epoch time.Duration
 
@@ -45,11 +45,11 @@ type Options struct {
 	// parts are alike, or a long silence would point to the source.
 	RelayHaste float64
 
-	// BlindRelays picks the hidden start's relays without regard to whether
+	// BlindRelays picks the stem's relays without regard to whether
 	// they are capable, because spies always claim to be.
 	BlindRelays bool
 
-	// InboundShare, if not zero, sends some hidden starts on to inbound peers, which
+	// InboundShare, if not zero, sends some stems on to inbound peers, which
 	// gives cover to nodes that nobody can dial. On links of version 2 they are those
 	// that come from such a node. On others it is this share of the predecessors.
 	InboundShare float64
@@ -112,7 +112,7 @@ func Paper() Options {
 	return Options{
 		Eta:     3,
 		Timeout: Timeout{Min: Span{Trickles: 1, Latencies: 30}, Mean: Span{Trickles: 0.2, Latencies: 10}},
-		// With no hidden start, they bear only on handovers.
+		// With no stem, they bear only on handovers.
 		Guards: true,
 	}
 }

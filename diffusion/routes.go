@@ -9,7 +9,7 @@ import (
 	"github.com/etarelay/etarelay/relay"
 )
 
-// routes is the hidden start's routing. Every choice in it follows from a
+// routes is the stem's routing. Every choice in it follows from a
 // neighbour's key, and so lasts as long as that does: fresh choices would let an
 // observer intersect a wallet's transactions. Where the host gives no keys, they
 // last for an epoch.
@@ -54,7 +54,7 @@ func (r *routes) key(id relay.PeerID) uint64 {
 	return r.order.Key(peer)
 }
 
-// handsOn is the coin for a predecessor's hidden starts. Were it one for the whole
+// handsOn is the coin for a predecessor's stems. Were it one for the whole
 // node, a node that never hands on would be known to send only its own.
 func (r *routes) handsOn(from relay.PeerID) bool { return r.lot(from, chooseCoin) < r.node.HandOn }
 
@@ -64,7 +64,7 @@ func (r *routes) patience(neighbour relay.PeerID) float64 {
 	return -math.Log(1 - r.lot(neighbour, choosePatience))
 }
 
-// hops returns the next hops for a predecessor's hidden starts, best first. An own
+// hops returns the next hops for a predecessor's stems, best first. An own
 // transaction has no predecessor.
 func (r *routes) hops(from *link) [3]maybePeer {
 	r.pinRelays()
@@ -119,11 +119,11 @@ func (r *routes) coverFor(from *link) (to maybePeer) {
 	return to
 }
 
-// fewestNodes is the size of network below which too many hidden starts meet
+// fewestNodes is the size of network below which too many stems meet
 // themselves to leave them all to the time-out.
 const fewestNodes = 500
 
-// ignoresCycles reports whether a hidden start that meets itself is left to the
+// ignoresCycles reports whether a stem that meets itself is left to the
 // time-out. Were it sent on a link again, a spy that knows the lasting routes could
 // replay a token along them and see where it had been before.
 func (r *routes) ignoresCycles(next relay.Peer) bool {

@@ -114,7 +114,8 @@ func (p *player) act(command string, args []string) {
 		msg := map[string]relay.Message{
 			"tx": {Kind: relay.Spread, Full: true}, "spread": {Kind: relay.Spread}, "end": {Kind: relay.End}, "token": {Kind: relay.Token},
 		}[args[1]]
-		if msg.Tx = theTx; msg.Kind == relay.Token {
+		msg.Tx = theTx
+		if msg.Kind == relay.Token {
 			msg.Step = relay.Step(must(strconv.Atoi(args[2])))
 		}
 		p.draw(node(args[0], 0), relay.Action{Op: relay.Send, Peer: node(args[0], 2), Message: msg})

@@ -7,7 +7,7 @@ import (
 )
 
 // start is a node's part in all that comes before the diffusion: the source's steps,
-// which are in source.go, and the hidden start.
+// which are in source.go, and the stem.
 type start struct {
 	node   *node
 	routes *routes
@@ -20,14 +20,14 @@ type start struct {
 type startState struct {
 	ladder ladder.Ladder
 
-	// cameFrom and wentTo are this node's neighbours in the hidden start.
+	// cameFrom and wentTo are this node's neighbours in the stem.
 	cameFrom, wentTo maybePeer
 
 	// own is set at the source, until a peer gives it another part.
 	own bool
 }
 
-// onStart handles a token at t=1 under the hidden start. The source sends the
+// onStart handles a token at t=1 under the stem. The source sends the
 // very same token, so its first peer cannot be sure of it.
 func (s *start) onStart(from relay.PeerID) {
 	if !s.token.tree.joined() {
@@ -47,7 +47,7 @@ func (s *start) onStart(from relay.PeerID) {
 	s.handOn()
 }
 
-// handOn passes the hidden start to the next hop.
+// handOn passes the stem to the next hop.
 func (s *start) handOn() {
 	peer, ok := s.nextHop()
 	if !ok {
@@ -80,7 +80,7 @@ func (s *start) handOn() {
 	}
 }
 
-// patience is the random part of the hidden start's time-out, in units of its mean.
+// patience is the random part of the stem's time-out, in units of its mean.
 func (s *start) patience() float64 {
 	neighbour := s.wentTo
 	if s.cameFrom.OK {
@@ -92,7 +92,7 @@ func (s *start) patience() float64 {
 	return s.routes.patience(neighbour.ID)
 }
 
-// nextHop returns the peer to which the hidden start goes on.
+// nextHop returns the peer to which the stem goes on.
 func (s *start) nextHop() (relay.Peer, bool) {
 	order := s.routes.order
 	if s.own && s.node.BlindRelays && s.node.sparse() {
@@ -124,7 +124,7 @@ func (s *start) nextHop() (relay.Peer, bool) {
 	return p, ok && s.ladder.Left() > 0 && !s.ladder.Shows(order, p)
 }
 
-// beginDiffusion ends the hidden start at this node. The first branches leave out
+// beginDiffusion ends the stem at this node. The first branches leave out
 // one peer.
 func (s *start) beginDiffusion(except maybePeer) {
 	switch {
@@ -132,7 +132,7 @@ func (s *start) beginDiffusion(except maybePeer) {
 		s.strand()
 	case s.token.begin(except):
 	case s.cameFrom.OK:
-		// The tree grows back along the hidden start only out of a dead end.
+		// The tree grows back along the stem only out of a dead end.
 		s.token.pass(s.cameFrom.ID, 2)
 	case s.own:
 		s.leaveDeadEnd()
@@ -141,7 +141,7 @@ func (s *start) beginDiffusion(except maybePeer) {
 	}
 }
 
-// onSilence handles the hidden start's time-out. A second hidden start would meet
+// onSilence handles the stem's time-out. A second stem would meet
 // the next black hole, and a flood from here would expose this node. The relay may
 // be the black hole, so it is left out.
 func (s *start) onSilence() {

@@ -81,7 +81,7 @@ func TestHolderLooksLikeAStranger(t *testing.T) {
 		next, due := holder.seen[0].Peer, holder.timer
 		if last := holder.seen[len(holder.seen)-1]; last.Op != relay.Announce && (last.Kind != relay.Token || last.Step != 1) ||
 			next >= firstProber && next < firstProber+probers {
-			t.Skip("the hidden start ended here, or went to a prober")
+			t.Skip("the stem ended here, or went to a prober")
 		}
 		holder.seen = nil
 		holder.random.Seed(seed, 1)
@@ -89,7 +89,8 @@ func TestHolderLooksLikeAStranger(t *testing.T) {
 
 		var now time.Duration
 		for range rapid.IntRange(1, 30).Draw(t, "probes") {
-			if now += time.Duration(rapid.IntRange(0, 1500).Draw(t, "ms")) * time.Millisecond; now >= due {
+			now += time.Duration(rapid.IntRange(0, 1500).Draw(t, "ms")) * time.Millisecond
+			if now >= due {
 				break
 			}
 			from := firstProber + anyNode(t, probers)
@@ -99,7 +100,8 @@ func TestHolderLooksLikeAStranger(t *testing.T) {
 			}
 			leaves := rapid.IntRange(0, 9).Draw(t, "leaves") == 9
 			for _, s := range []*subject{holder, stranger} {
-				if s.runBefore(now); s.done {
+				s.runBefore(now)
+				if s.done {
 					continue
 				}
 				if leaves {

@@ -53,7 +53,7 @@ type growth interface {
 func (t *tree) reset() { t.treeState = treeState{branches: t.branches[:0], growth: paperWaves{}} }
 
 // joined reports whether the node has a place in the tree. If not, it may be the
-// source, a relay of the hidden start, or new to the transaction.
+// source, a relay of the stem, or new to the transaction.
 func (t *tree) joined() bool { return t.parent.OK || t.chosen }
 
 // neighbourhood returns N_m, which callers must not change.
@@ -93,7 +93,8 @@ func (t *tree) cutBranch(peer relay.PeerID) {
 // drop forgets a peer that has left, and reports whether it was the predecessor.
 func (t *tree) drop(peer relay.PeerID) (orphaned bool) {
 	t.cutBranch(peer)
-	if orphaned = t.parent.Is(peer); orphaned {
+	orphaned = t.parent.Is(peer)
+	if orphaned {
 		t.parent = maybePeer{}
 	}
 	return orphaned

@@ -18,7 +18,7 @@ func (w *wire) sendPreamble(to relay.PeerID) {
 }
 
 // onlyPreamble reports whether all that has put the node in a tree is one spread
-// from a peer. Before a hidden start, that was no invitation.
+// from a peer. Before a stem, that was no invitation.
 func (t *tree) onlyPreamble(from relay.PeerID) bool {
 	return t.clock.phase == member && t.parent.Is(from) && !t.chosen
 }

@@ -148,10 +148,10 @@ func TestRepeatsAndReplacementsAreBounded(t *testing.T) {
 	s.send(sender, slices.Repeat([]wire.Message{brief(relay.Spread, waved, 0), brief(relay.Token, tokened, 2)}, repeats)...)
 
 	coin := s.coin()
-	var rivals []*wire.MsgTx
+	var conflicts []*wire.MsgTx
 	for i := range int64(50) {
-		rivals = append(rivals, s.spend(coin, wallet.Payment{Fee: 1000 * (i + 1), Replaceable: true}))
-		s.send(sender, spread(rivals[i]), brief(relay.Spread, rivals[i], 0))
+		conflicts = append(conflicts, s.spend(coin, wallet.Payment{Fee: 1000 * (i + 1), Replaceable: true}))
+		s.send(sender, spread(conflicts[i]), brief(relay.Spread, conflicts[i], 0))
 	}
 
 	sent := s.passedOn(node, next)
@@ -160,7 +160,7 @@ func TestRepeatsAndReplacementsAreBounded(t *testing.T) {
 		require.Positive(t, forwarded)
 		require.Less(t, forwarded, repeats/10)
 	}
-	passed := slices.DeleteFunc(rivals, func(tx *wire.MsgTx) bool { return !slices.ContainsFunc(sent, names(tx)) })
+	passed := slices.DeleteFunc(conflicts, func(tx *wire.MsgTx) bool { return !slices.ContainsFunc(sent, names(tx)) })
 	require.Len(t, passed, 1+maxReplacements)
 }
 

@@ -118,9 +118,9 @@ func TestConflictingBlock(t *testing.T) {
 	s.submit(node, own, child)
 	require.Equal(t, 3, s.info(node).PoolSize)
 
-	rival := s.spend(coins[0], wallet.Payment{Fee: 2000})
-	s.ok(s.Mine(s.ctx, rival, s.spend(coins[1], wallet.Payment{Fee: 2000})))
-	s.awaitState(node, own, "invalid", rival.TxID())
+	conflict := s.spend(coins[0], wallet.Payment{Fee: 2000})
+	s.ok(s.Mine(s.ctx, conflict, s.spend(coins[1], wallet.Payment{Fee: 2000})))
+	s.awaitState(node, own, "invalid", conflict.TxID())
 	s.awaitState(node, child, "invalid", own.TxID())
 	require.Zero(t, s.info(node).PoolSize)
 }

@@ -64,7 +64,8 @@ func (s scene) stand(host string, cfg mock.Config) *standing {
 		peer, err := mock.Start(s.ctx, conn, s.Params.Net, cfg)
 		p.mu.Lock()
 		defer p.mu.Unlock()
-		if p.dials++; err == nil {
+		p.dials++
+		if err == nil {
 			p.links = append(p.links, peer)
 		}
 	})

@@ -71,7 +71,8 @@ func listenToLoneSource(t *testing.T, source regtest.NodeConfig) (s scene, named
 			heard = slices.DeleteFunc(eventsOf(s.Network, tx), func(e link.Event) bool { return e.To != listener })
 			return len(heard) > 0, nil
 		}))
-		if delays = append(delays, heard[0].Arrives-at); heard[0].From == 0 {
+		delays = append(delays, heard[0].Arrives-at)
+		if heard[0].From == 0 {
 			named++
 		}
 	}

@@ -64,8 +64,8 @@ func TestHolderAnswersLikeNonHolder(t *testing.T) {
 			return script{child, getData(wire.InvTypeWitnessTx, child.TxHash()), forged(s.spend(wallet.Output(tx, 0), wallet.Payment{Amount: 1000}))}
 		}},
 		{"conflict", func(_ *wire.MsgTx, coin wallet.Coin) script {
-			rival := s.spend(coin, wallet.Payment{Amount: 7000})
-			return script{rival, getData(wire.InvTypeWitnessTx, rival.TxHash())}
+			conflict := s.spend(coin, wallet.Payment{Amount: 7000})
+			return script{conflict, getData(wire.InvTypeWitnessTx, conflict.TxHash())}
 		}},
 		{"the transaction itself", func(tx *wire.MsgTx, _ wallet.Coin) script { return script{tx} }},
 	}

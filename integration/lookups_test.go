@@ -61,16 +61,16 @@ func TestDeadChildFreesItsCoins(t *testing.T) {
 			if public {
 				s.send(relay, sweep)
 			}
-			rival := s.spend(theirs, wallet.Payment{Fee: 50_000})
-			s.send(relay, rival)
-			require.True(t, s.isPublic(node, rival))
+			conflict := s.spend(theirs, wallet.Payment{Fee: 50_000})
+			s.send(relay, conflict)
+			require.True(t, s.isPublic(node, conflict))
 
 			requireGone := func() {
 				require.Contains(t, s.reply(node.Admin(), call{"getrawtransaction", sweep.TxID()}), unknownTransaction)
 				require.Equal(t, "null", s.reply(node.Admin(), call{"gettxout", sweep.TxID(), 0}))
 			}
 			requireGone()
-			s.ok(s.Mine(s.ctx, rival))
+			s.ok(s.Mine(s.ctx, conflict))
 			requireGone()
 			payment := s.spend(ours, wallet.Payment{})
 			s.submit(node, payment)

@@ -98,7 +98,8 @@ func (s *soak) redial() {
 		if c.held {
 			require.Equal(s.t, c.seen, source, "the link from %d to %d has ended", c.from, c.to)
 		}
-		if c.held, c.seen = source != "" && source == c.seen, source; source != "" {
+		c.held, c.seen = source != "" && source == c.seen, source
+		if source != "" {
 			continue
 		}
 		// The other end may be down or full, and then it is tried again.
@@ -115,7 +116,8 @@ func (s *soak) guardsOf(node *regtest.Node) []listedGuard {
 	guards, up := s.awaitGuards(node, "the guards", func([]listedGuard) bool { return true }), 0
 	for i, guard := range guards {
 		if guard.Connected {
-			if up++; up == 3 {
+			up++
+			if up == 3 {
 				return guards[:i]
 			}
 		}

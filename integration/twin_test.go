@@ -134,10 +134,12 @@ func tellsApart(t *testing.T, btcd string, script twin.Script) (lasting *twin.Di
 			require.NoError(t, err)
 			return nil
 		}
-		if t.Logf("%v: %v", script, d); lasting != nil {
+		t.Logf("%v: %v", script, d)
+		if lasting != nil {
 			d.Marks = slices.DeleteFunc(d.Marks, func(mark string) bool { return !slices.Contains(lasting.Marks, mark) })
 		}
-		if lasting = d; len(d.Marks) == 0 {
+		lasting = d
+		if len(d.Marks) == 0 {
 			return nil
 		}
 	}
@@ -222,7 +224,8 @@ func bestThreshold(samples []sample) float64 {
 	right := len(samples) / 2
 	best := right
 	for _, each := range samples {
-		if right--; each.own {
+		right--
+		if each.own {
 			right += 2
 		}
 		best = max(best, right, len(samples)-right)

@@ -18,7 +18,7 @@ func demoStory(r demo.Report) string {
 	fmt.Fprintf(&b, "Node %d submits payment %s.\n", r.Source, r.Txid)
 
 	if hops := r.HiddenStart; len(hops) > 0 {
-		title := "Hidden start"
+		title := "Stem"
 		switch r.TxRelay {
 		case "dandelion++":
 			title = "Stem"

@@ -31,7 +31,8 @@ func (r *release) contents(ctx context.Context, dir string) (files []file, err e
 			return nil, err
 		}
 		info, notProgram := buildinfo.Read(bytes.NewReader(data))
-		if files = append(files, file{entry.Name(), data, notProgram == nil}); notProgram != nil {
+		files = append(files, file{entry.Name(), data, notProgram == nil})
+		if notProgram != nil {
 			continue
 		}
 		goVersion = info.GoVersion

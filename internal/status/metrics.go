@@ -95,7 +95,8 @@ func (m metrics) payments(r *Report) {
 	states := map[string]int{string(etajson.Waiting): 0, string(etajson.Private): 0, string(etajson.Public): 0}
 	oldest := 0
 	for _, p := range r.Payments {
-		if states[label(p.State)]++; p.State != etajson.Public {
+		states[label(p.State)]++
+		if p.State != etajson.Public {
 			oldest = max(oldest, int(p.Age))
 		}
 	}

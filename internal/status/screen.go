@@ -134,7 +134,8 @@ func wrap(text string, width int) (line, rest string) {
 		// A word that is too long, such as an onion address, stays whole.
 		at = width + strings.IndexByte(text[width:]+" ", ' ')
 	}
-	if rest = strings.TrimLeft(text[at:], " "); rest != "" {
+	rest = strings.TrimLeft(text[at:], " ")
+	if rest != "" {
 		rest = indent + rest
 	}
 	return text[:at], rest

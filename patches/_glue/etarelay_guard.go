@@ -95,8 +95,8 @@ func (d *dialler) admit(state *peerState, sp *serverPeer) {
 	state.shedInbound()
 }
 
-// fullFor reports whether --maxpeers bars a new link. Guards' links are never barred
-// and bar no outbound one: shedInbound pays for them.
+// fullFor reports whether --maxpeers refuses a new link. It never refuses a guard, and guards
+// take no slot from other outbound peers: shedInbound drops an inbound one instead.
 func (state *peerState) fullFor(sp *serverPeer) bool {
 	if sp.Inbound() {
 		return !sp.private.wallet && state.countPeers() >= cfg.MaxPeers

@@ -91,7 +91,8 @@ func (s *server) admitPrivately(state *peerState, sp *serverPeer) {
 	}
 	go func() {
 		// Under --txrelay=flood the plugin only counts the peer.
-		if sp.private.peer = s.privateRelay.Connect(privateLink(sp)); sp.private.admitted != nil {
+		sp.private.peer = s.privateRelay.Connect(privateLink(sp))
+		if sp.private.admitted != nil {
 			close(sp.private.admitted)
 			sp.trickle()
 		}
@@ -117,7 +118,8 @@ func privateLink(sp *serverPeer) btcplugin.Link {
 		Outbound: !sp.Inbound(),
 		Services: sp.Services(),
 		Queue: func(msg wire.Message, done chan<- struct{}) {
-			if sp.WriteNow(msg); done != nil {
+			sp.WriteNow(msg)
+			if done != nil {
 				done <- struct{}{}
 			}
 		},

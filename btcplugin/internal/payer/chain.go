@@ -82,7 +82,8 @@ func (y *Payer) searchChain() {
 		for len(orphans) > 0 && orphans[0].HasEnded() {
 			orphans = orphans[1:]
 		}
-		if searched++; len(orphans) == 0 || searched == maxSearched ||
+		searched++
+		if len(orphans) == 0 || searched == maxSearched ||
 			block.MsgBlock().Header.Timestamp.Before(orphans[0].Submitted.Add(-blockTimeSlack)) {
 			break
 		}

@@ -88,7 +88,8 @@ func (b *Inbox) Post(e Event) {
 		if b.evidence == nil {
 			b.evidence = map[relay.PeerID]int{}
 		}
-		if b.evidence[e.Link]++; b.evidence[e.Link] > maxEvidence {
+		b.evidence[e.Link]++
+		if b.evidence[e.Link] > maxEvidence {
 			return
 		}
 	}

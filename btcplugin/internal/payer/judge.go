@@ -143,7 +143,7 @@ func (y *Payer) review() {
 	}
 }
 
-// entered takes in a transaction of the mempool. If it is a rival, it ends the payments
+// entered takes in a transaction of the mempool. If it is a conflict, it ends the payments
 // that stock btcd would have dropped for it. The others were there first, and go on.
 func (y *Payer) entered(tx *btcutil.Tx) {
 	for _, v := range y.views {

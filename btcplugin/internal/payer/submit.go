@@ -100,7 +100,7 @@ func (y *Payer) admit(tx *btcutil.Tx, by Submitter) (r journal.Record, result *m
 
 	r = journal.Record{Seq: y.store.journal.NextSeq(), Tx: tx, Fee: result.TxFee, Submitted: time.Now()}
 	r.Limited, r.ByPort, r.Promise = limited, by == LightClient, y.cfg.Promise
-	r.History = m.Bequest(tx, y.evictedBy(result))
+	r.History = m.InheritedHistory(tx, y.evictedBy(result))
 
 	// Most leave at once. To store that attempt now saves them a second flush.
 	ahead := r

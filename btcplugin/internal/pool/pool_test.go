@@ -117,14 +117,14 @@ func TestContextListsParentsFirst(t *testing.T) {
 		return NewEntry(btcutil.NewTx(tx), fee, 100)
 	}
 	p, root := New(), spending(1000, 1)
-	rival := childOf(root, 1000)
-	leaf := childOf(rival, 1000)
-	for _, e := range []*Entry{leaf, spending(1000, 2), rival, root} {
+	conflict := childOf(root, 1000)
+	leaf := childOf(conflict, 1000)
+	for _, e := range []*Entry{leaf, spending(1000, 2), conflict, root} {
 		p.Add(e, 1, share)
 	}
 	var got []*btcutil.Tx
 	for _, desc := range p.Context(childOf(root, 5000).Tx.MsgTx()) {
 		got = append(got, desc.Tx)
 	}
-	require.Equal(t, []*btcutil.Tx{root.Tx, rival.Tx, leaf.Tx}, got)
+	require.Equal(t, []*btcutil.Tx{root.Tx, conflict.Tx, leaf.Tx}, got)
 }

@@ -16,7 +16,8 @@ type Queue struct {
 func (q *Queue) Do(job func()) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	if q.jobs = append(q.jobs, job); len(q.jobs) == 1 {
+	q.jobs = append(q.jobs, job)
+	if len(q.jobs) == 1 {
 		q.Work.Go(q.run)
 	}
 }

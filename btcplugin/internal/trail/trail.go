@@ -162,7 +162,8 @@ func (b *Book) Close(now time.Time, tx chainhash.Hash) {
 		parent.children = slices.DeleteFunc(parent.children, func(c *mark) bool { return c == m })
 	}
 	m.closed, m.parents = now, nil
-	if b.closed = append(b.closed, m); len(b.closed) > MaxClosed {
+	b.closed = append(b.closed, m)
+	if len(b.closed) > MaxClosed {
 		b.forgetOldest()
 	}
 }

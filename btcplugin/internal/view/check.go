@@ -33,15 +33,15 @@ func (v *View) Accept(check Check, tx *btcutil.Tx) (*mempool.MempoolAcceptResult
 }
 
 // accept judges tx after the entries below a rank. btcd looks beyond a transaction's
-// parents only when it has a rival, so a long chain does not cost its square.
+// parents only when it has a conflict, so a long chain does not cost its square.
 func (v *View) accept(check Check, tx *btcutil.Tx, rank uint64) (*mempool.MempoolAcceptResult, error) {
 	absent := func(e *entry) bool { return e == nil || !e.shown || e.rank >= rank }
 	var parents, others []*entry
 	for _, in := range tx.MsgTx().TxIn {
 		parents = append(parents, v.entries[in.PreviousOutPoint.Hash])
-		for _, rival := range v.index.spenders[in.PreviousOutPoint] {
-			if rival != *tx.Hash() || v.Shows(rival) {
-				others = append(others, v.below(rival)...)
+		for _, conflict := range v.index.spenders[in.PreviousOutPoint] {
+			if conflict != *tx.Hash() || v.Shows(conflict) {
+				others = append(others, v.below(conflict)...)
 			}
 		}
 	}

@@ -10,7 +10,7 @@ import (
 )
 
 // index leads from an event to the transactions that it may bear on. It has the pending
-// ones, their rivals, and the public ancestors of both. It forgets nothing, since a
+// ones, their conflicts, and the public ancestors of both. It forgets nothing, since a
 // tie too many only costs a check. The view builds a new one when it has doubled.
 type index struct {
 	public func(*chainhash.Hash) *mempool.TxDesc

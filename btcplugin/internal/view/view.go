@@ -2,7 +2,7 @@
 // offered to it in order. btcd's own code judges each of them. This package
 // remembers what that took and what it evicted, and which verdicts an event can change.
 //
-// A transaction's family is its unconfirmed ancestors and descendants, its rivals, and
+// A transaction's family is its unconfirmed ancestors and descendants, its conflicts, and
 // theirs. No operation looks beyond the families that it names, unless it says so.
 package view
 
@@ -26,9 +26,9 @@ type entry struct {
 	shown   bool
 	refusal error
 
-	// victims are those that it evicts, and rival the last public spend of its coins.
-	victims map[chainhash.Hash]*btcutil.Tx
-	rival   *btcutil.Tx
+	// victims are those that it evicts, and conflict the last public spend of its coins.
+	victims  map[chainhash.Hash]*btcutil.Tx
+	conflict *btcutil.Tx
 }
 
 func byRank(a, b *entry) int { return cmp.Compare(a.rank, b.rank) }
@@ -96,7 +96,7 @@ func (v *View) Touch(tx *btcutil.Tx) {
 		for _, spender := range v.index.spenders[in.PreviousOutPoint] {
 			v.touch(spender)
 			if e := v.entries[spender]; e != nil && spender != *tx.Hash() {
-				e.rival = tx
+				e.conflict = tx
 			}
 		}
 	}
@@ -186,7 +186,8 @@ func (v *View) judge(e *entry) (evicted []chainhash.Hash) {
 		return nil
 	}
 	result, err := v.accept(v.check, e.Tx, e.rank)
-	if e.refusal = err; err != nil {
+	e.refusal = err
+	if err != nil {
 		if !IsOrphan(err) {
 			v.blocked[e] = true
 		}
@@ -218,9 +219,9 @@ func (v *View) judge(e *entry) (evicted []chainhash.Hash) {
 func (v *View) watch(e *entry) {
 	txid := *e.Tx.Hash()
 	v.index.watch(e.Tx)
-	if e.rival != nil {
-		v.index.watch(e.rival)
-		v.index.tie(*e.rival.Hash(), txid)
+	if e.conflict != nil {
+		v.index.watch(e.conflict)
+		v.index.tie(*e.conflict.Hash(), txid)
 	}
 	for id, victim := range e.victims {
 		v.index.watch(victim)

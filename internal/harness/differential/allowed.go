@@ -69,8 +69,8 @@ func (g *game) confirmBlocked(missing ledger) error {
 	pool, err := g.subject.Nodes[miner].Mempool(g.ctx)
 	for _, e := range missing {
 		outlived := func(old *entry) bool {
-			heir := func(bump *entry) bool { return bump.gone() && !bump.foreign && slices.Contains(bump.replaced, old) }
-			return old.gone() && pool[old.txid] && e.rivals(old) && !slices.Contains(e.replaced, old) && slices.ContainsFunc(g.ledger, heir)
+			isReplacement := func(bump *entry) bool { return bump.gone() && !bump.foreign && slices.Contains(bump.replaced, old) }
+			return old.gone() && pool[old.txid] && e.conflicts(old) && !slices.Contains(e.replaced, old) && slices.ContainsFunc(g.ledger, isReplacement)
 		}
 		if err == nil && slices.ContainsFunc(g.ledger, outlived) {
 			g.tally("allowed: the network keeps what a dead replacement replaced")
@@ -81,14 +81,14 @@ func (g *game) confirmBlocked(missing ledger) error {
 	return err
 }
 
-// evictedAgain reports whether a late flood has brought the subject a dropped rival of
-// a transaction that had come back. The control refuses that rival, since the payment
+// evictedAgain reports whether a late flood has brought the subject a dropped conflict of
+// a transaction that had come back. The control refuses that conflict, since the payment
 // that replaced it is in its mempool already.
 func (g *game) evictedAgain() (bool, error) {
 	public, err := g.subject.Nodes[home].Mempool(g.ctx)
 	late := g.ledger.where(func(e *entry) bool { return e.gone() && public[e.txid] })
 	return slices.ContainsFunc(g.ledger, func(e *entry) bool {
-		return e.returned && e.status == held && slices.ContainsFunc(late, e.rivals)
+		return e.returned && e.status == held && slices.ContainsFunc(late, e.conflicts)
 	}), err
 }
 

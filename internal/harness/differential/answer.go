@@ -21,7 +21,7 @@ type answer struct {
 
 // unsteady matches the parts of an answer in which two stock networks differ too.
 // Each side mines its own blocks, and btcd names whichever of several missing parents
-// or rivals a map yields first.
+// or conflicts a map yields first.
 var unsteady = regexp.MustCompile(`("(?:bestblock|blockhash)":")\w+|("(?:block)?time":)\d+|(fully-spent transaction )\w+|(needs more than )\d+`)
 
 // String gives the answer without its unsteady parts.

@@ -105,8 +105,8 @@ func (g *game) do(s Step) error {
 	case receive:
 		_, err := g.receive(s)
 		return err
-	case rival:
-		return g.rival(s)
+	case conflict:
+		return g.conflict(s)
 	case deliver, mine, mineOne, mineEmpty, generate, reorganise, invalidate:
 		return g.advance(s)
 	case restart, kill:

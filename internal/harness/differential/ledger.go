@@ -57,8 +57,8 @@ func (e *entry) gone() bool { return e.status == dropped || e.status == forgotte
 
 func (e *entry) spends(coin wallet.Coin) bool { return slices.Contains(e.coins, coin) }
 
-// rivals reports whether another transaction spends one of e's coins.
-func (e *entry) rivals(other *entry) bool {
+// conflicts reports whether another transaction spends one of e's coins.
+func (e *entry) conflicts(other *entry) bool {
 	return other != e && slices.ContainsFunc(e.coins, other.spends)
 }
 
@@ -119,8 +119,8 @@ func (l ledger) outbid(coins []wallet.Coin) int64 {
 
 // victims returns what e evicts by spending the same coins, and what those evicted.
 func (l ledger) victims(e *entry) (found ledger) {
-	for _, old := range l.where(func(old *entry) bool { return old.status == held && e.rivals(old) }) {
-		found = append(append(found, old), old.replaced.where(e.rivals)...)
+	for _, old := range l.where(func(old *entry) bool { return old.status == held && e.conflicts(old) }) {
+		found = append(append(found, old), old.replaced.where(e.conflicts)...)
 	}
 	return found
 }

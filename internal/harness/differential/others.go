@@ -29,9 +29,9 @@ func (g *game) flood(e *entry) error {
 	return g.refresh()
 }
 
-// rival has someone else spend the coin of an own transaction, as the other party to
+// conflict has someone else spend the coin of an own transaction, as the other party to
 // a channel may.
-func (g *game) rival(s Step) error {
+func (g *game) conflict(s Step) error {
 	victim := g.ledger.pick(s.Pick, func(e *entry) bool { return !e.foreign && e.status == held })
 	if victim == nil {
 		return nil

@@ -44,7 +44,8 @@ func (g *game) pay(s Step) (err error) {
 	case chainDropped:
 		from = g.ledger.pick(s.Pick, (*entry).gone)
 	case chainForeign:
-		if from = g.ledger.pick(s.Pick, func(e *entry) bool { return e.foreign && e.status == held }); from == nil {
+		from = g.ledger.pick(s.Pick, func(e *entry) bool { return e.foreign && e.status == held })
+		if from == nil {
 			if from, err = g.receive(Step{}); err != nil {
 				return err
 			}
@@ -141,7 +142,8 @@ func (g *game) send(e *entry, alike func(subject, control answer) bool) (accepte
 		return false, err
 	}
 	g.tell("sendrawtransaction %s: %s", e.name, control[0])
-	if accepted = control[0].refusal == nil; accepted {
+	accepted = control[0].refusal == nil
+	if accepted {
 		e.replaced = append(e.replaced, g.ledger.victims(e)...)
 		e.status, e.agreed, e.rebroadcast, e.acceptedAt = held, held, true, g.control.Height()
 	}

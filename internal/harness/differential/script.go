@@ -30,8 +30,8 @@ const limited Op = "limited"
 
 // Other people's steps.
 const (
-	receive Op = "receive" // pay the wallet
-	rival   Op = "rival"   // spend a coin of an own unconfirmed transaction
+	receive  Op = "receive" // pay the wallet
+	conflict Op = "rival"   // spend a coin of an own unconfirmed transaction
 )
 
 // Steps on the chain.
@@ -72,7 +72,7 @@ const (
 	narrow   Trait = "narrow"   // spends only the last input of what it replaces
 	payee    Trait = "payee"    // spends the first output, not the change
 	cheap    Trait = "cheap"    // pays too little to be relayed, or to replace
-	mined    Trait = "mined"    // the rival comes in a block
+	mined    Trait = "mined"    // the conflict comes in a block
 	early    Trait = "early"    // the wallet resends before its node has a peer
 	stripped Trait = "stripped" // the spoilt copy has no witness
 )
@@ -130,7 +130,7 @@ var kinds = []kind{
 	{lockHeight, 3, 2, []Trait{final}},
 	{lockAge, 3, 3, nil},
 	{receive, 2, 1, []Trait{final}},
-	{rival, 6, 3, []Trait{final, cheap, mined}},
+	{conflict, 6, 3, []Trait{final, cheap, mined}},
 	{deliver, 3, 1, nil},
 	{mine, 3, 1, nil},
 	{mineOne, 3, 4, nil},

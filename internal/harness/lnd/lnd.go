@@ -166,7 +166,8 @@ func (n *Node) AwaitHeight(ctx context.Context, height int) (info Info, err erro
 		n.rest, n.Addr = match[1], match[2]
 		// It refuses calls while it starts, and while btcd is away.
 		var state struct{ State string }
-		if state, last = Call[struct{ State string }](ctx, n, http.MethodGet, "/v1/state", nil); state.State != "SERVER_ACTIVE" {
+		state, last = Call[struct{ State string }](ctx, n, http.MethodGet, "/v1/state", nil)
+		if state.State != "SERVER_ACTIVE" {
 			return false, nil
 		}
 		info, last = Call[Info](ctx, n, http.MethodGet, "/v1/getinfo", nil)

@@ -143,7 +143,8 @@ func (w *Network) tellStandIns() {
 				s.coins.Store(wire.OutPoint{Hash: txid, Index: uint32(i)}, out.Value)
 			}
 		}
-		if s.tip = block.BlockHash(); !fresh {
+		s.tip = block.BlockHash()
+		if !fresh {
 			for _, each := range s.all {
 				each.Confirm(block)
 			}

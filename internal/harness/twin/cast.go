@@ -14,12 +14,12 @@ import (
 	"github.com/etarelay/etarelay/relay"
 )
 
-// Cast is the transactions of a game. The rival may replace the payment, and the weak
-// rival may be replaced by it.
+// Cast is the transactions of a game. The conflict may replace the payment, and the weak
+// conflict may be replaced by it.
 type Cast struct {
 	Payment *wire.MsgTx
 
-	badWitness, child, rival, weakRival, other *wire.MsgTx
+	badWitness, child, conflict, weakConflict, other *wire.MsgTx
 }
 
 // NewCast makes them from two coins.
@@ -31,7 +31,7 @@ func NewCast(w *wallet.Wallet, coin func() wallet.Coin) (c *Cast, err error) {
 		return tx
 	}
 	spent := coin()
-	c.Payment, c.rival, c.weakRival, c.other = spend(spent, 2000), spend(spent, 9000), spend(spent, 1000), spend(coin(), 2000)
+	c.Payment, c.conflict, c.weakConflict, c.other = spend(spent, 2000), spend(spent, 9000), spend(spent, 1000), spend(coin(), 2000)
 	if err == nil {
 		c.child, c.badWitness = spend(wallet.Change(c.Payment), 2000), c.Payment.Copy()
 		c.badWitness.TxIn[0].Witness[0][10]++
@@ -59,32 +59,32 @@ func bare(tx *wire.MsgTx, kind relay.Kind) wire.Message {
 func (c *Cast) Messages(step Step) []wire.Message {
 	txid := c.Payment.TxHash()
 	return map[Step][]wire.Message{
-		Inv:         {inv(txid, 1)},
-		LongInv:     {inv(txid, 1200)},
-		GetData:     {getData(txid), getData(c.child.TxHash())},
-		NotFound:    {&wire.MsgNotFound{InvList: getData(txid).InvList}},
-		Tx:          {c.Payment},
-		BadWitness:  {c.badWitness},
-		Child:       {c.child},
-		Rival:       {c.rival},
-		WeakRival:   {c.weakRival},
-		Mempool:     {wire.NewMsgMemPool()},
-		FilterLoad:  {wire.NewMsgFilterLoad([]byte{0xff}, 1, 0, wire.BloomUpdateNone)},
-		FilterClear: {wire.NewMsgFilterLoad([]byte{0xff}, 1, 0, wire.BloomUpdateNone), wire.NewMsgFilterClear()},
-		FeeFilter:   {wire.NewMsgFeeFilter(20_000)},
+		Inv:          {inv(txid, 1)},
+		LongInv:      {inv(txid, 1200)},
+		GetData:      {getData(txid), getData(c.child.TxHash())},
+		NotFound:     {&wire.MsgNotFound{InvList: getData(txid).InvList}},
+		Tx:           {c.Payment},
+		BadWitness:   {c.badWitness},
+		Child:        {c.child},
+		Conflict:     {c.conflict},
+		WeakConflict: {c.weakConflict},
+		Mempool:      {wire.NewMsgMemPool()},
+		FilterLoad:   {wire.NewMsgFilterLoad([]byte{0xff}, 1, 0, wire.BloomUpdateNone)},
+		FilterClear:  {wire.NewMsgFilterLoad([]byte{0xff}, 1, 0, wire.BloomUpdateNone), wire.NewMsgFilterClear()},
+		FeeFilter:    {wire.NewMsgFeeFilter(20_000)},
 
-		ShortInv:          {etawire.InvFrame([]chainhash.Hash{txid})},
-		ShortGetData:      {getData(etawire.Short(txid).Padded())},
-		Spread:            {whole(c.Payment, relay.Spread)},
-		Token:             {whole(c.Payment, relay.Token)},
-		BareSpread:        {bare(c.Payment, relay.Spread)},
-		BareToken:         {bare(c.Payment, relay.Token)},
-		End:               {bare(c.Payment, relay.End)},
-		PrivateBadWitness: {whole(c.badWitness, relay.Spread)},
-		PrivateChild:      {etawire.ChildFrame(wallet.Raw(c.child))},
-		PrivateRival:      {whole(c.rival, relay.Spread), bare(c.rival, relay.End)},
-		PrivateWeakRival:  {whole(c.weakRival, relay.Spread), bare(c.weakRival, relay.End)},
-		Other:             {whole(c.other, relay.Token)},
+		ShortInv:            {etawire.InvFrame([]chainhash.Hash{txid})},
+		ShortGetData:        {getData(etawire.Short(txid).Padded())},
+		Spread:              {whole(c.Payment, relay.Spread)},
+		Token:               {whole(c.Payment, relay.Token)},
+		BareSpread:          {bare(c.Payment, relay.Spread)},
+		BareToken:           {bare(c.Payment, relay.Token)},
+		End:                 {bare(c.Payment, relay.End)},
+		PrivateBadWitness:   {whole(c.badWitness, relay.Spread)},
+		PrivateChild:        {etawire.ChildFrame(wallet.Raw(c.child))},
+		PrivateConflict:     {whole(c.conflict, relay.Spread), bare(c.conflict, relay.End)},
+		PrivateWeakConflict: {whole(c.weakConflict, relay.Spread), bare(c.weakConflict, relay.End)},
+		Other:               {whole(c.other, relay.Token)},
 	}[step]
 }
 
@@ -106,7 +106,7 @@ func (c *Cast) describe(msg wire.Message) (words []string) {
 	if frame, ok := msg.(*etawire.Frame); ok && frame.Cmd == etawire.CmdChild {
 		txids = []chainhash.Hash{c.child.TxHash()}
 	}
-	for name, tx := range map[string]*wire.MsgTx{"payment": c.Payment, "child": c.child, "rival": c.rival, "weak rival": c.weakRival, "another": c.other} {
+	for name, tx := range map[string]*wire.MsgTx{"payment": c.Payment, "child": c.child, "rival": c.conflict, "weak rival": c.weakConflict, "another": c.other} {
 		switch {
 		case private.Tx == relay.TxID(tx.WitnessHash()):
 			words = append(words, fmt.Sprint(private.Kind, " of ", name, ", step ", private.Step, ", whole ", private.Full))

@@ -2,7 +2,7 @@
 // of them made a payment, and compares all that the stranger receives from each.
 //
 // The stranger is as strong as one can be: it knows the whole payment from the start, and
-// can sign children and rivals. The nodes' outbound peers are honest.
+// can sign children and conflicts. The nodes' outbound peers are honest.
 package twin
 
 import (
@@ -17,33 +17,33 @@ type Step string
 
 // What the stranger does. It never answers a getdata by itself, so every inv withholds.
 const (
-	Inv         Step = "inv"
-	LongInv     Step = "long-inv"
-	GetData     Step = "getdata"
-	NotFound    Step = "notfound"
-	Tx          Step = "tx"
-	BadWitness  Step = "bad-witness"
-	Child       Step = "child"
-	Rival       Step = "rival"
-	WeakRival   Step = "weak-rival"
-	Mempool     Step = "mempool"
-	FilterLoad  Step = "filterload"
-	FilterClear Step = "filterclear"
-	FeeFilter   Step = "feefilter"
-	Return      Step = "leave-and-return"
+	Inv          Step = "inv"
+	LongInv      Step = "long-inv"
+	GetData      Step = "getdata"
+	NotFound     Step = "notfound"
+	Tx           Step = "tx"
+	BadWitness   Step = "bad-witness"
+	Child        Step = "child"
+	Conflict     Step = "rival"
+	WeakConflict Step = "weak-rival"
+	Mempool      Step = "mempool"
+	FilterLoad   Step = "filterload"
+	FilterClear  Step = "filterclear"
+	FeeFilter    Step = "feefilter"
+	Return       Step = "leave-and-return"
 
-	ShortInv          Step = "short-inv"
-	ShortGetData      Step = "short-getdata"
-	Spread            Step = "spread"
-	Token             Step = "token"
-	BareSpread        Step = "bare-spread"
-	BareToken         Step = "bare-token"
-	End               Step = "end"
-	PrivateBadWitness Step = "private-bad-witness"
-	PrivateChild      Step = "private-child"
-	PrivateRival      Step = "private-rival"
-	PrivateWeakRival  Step = "private-weak-rival"
-	Other             Step = "token-of-another"
+	ShortInv            Step = "short-inv"
+	ShortGetData        Step = "short-getdata"
+	Spread              Step = "spread"
+	Token               Step = "token"
+	BareSpread          Step = "bare-spread"
+	BareToken           Step = "bare-token"
+	End                 Step = "end"
+	PrivateBadWitness   Step = "private-bad-witness"
+	PrivateChild        Step = "private-child"
+	PrivateConflict     Step = "private-rival"
+	PrivateWeakConflict Step = "private-weak-rival"
+	Other               Step = "token-of-another"
 )
 
 // What happens around it.
@@ -59,8 +59,8 @@ const (
 
 // Steps lists them all, the common ones more than once.
 var Steps = []Step{
-	Inv, Inv, LongInv, GetData, GetData, NotFound, Tx, BadWitness, Child, Rival, WeakRival, Mempool, FilterLoad, FilterClear, FeeFilter, Return,
-	ShortInv, ShortGetData, Spread, Token, BareSpread, BareToken, End, PrivateBadWitness, PrivateChild, PrivateRival, PrivateWeakRival, Other,
+	Inv, Inv, LongInv, GetData, GetData, NotFound, Tx, BadWitness, Child, Conflict, WeakConflict, Mempool, FilterLoad, FilterClear, FeeFilter, Return,
+	ShortInv, ShortGetData, Spread, Token, BareSpread, BareToken, End, PrivateBadWitness, PrivateChild, PrivateConflict, PrivateWeakConflict, Other,
 	Flood, Flood, Block, Block, Confirm, Restart, Resend, Pause, Pause, Pause, LongPause,
 }
 
@@ -114,7 +114,8 @@ func Parse(text string) (Script, error) {
 	}
 	s := Script{Setting: Setting(words[0])}
 	for _, word := range words[1:] {
-		if s.Steps = append(s.Steps, Step(word)); !slices.Contains(Steps, Step(word)) {
+		s.Steps = append(s.Steps, Step(word))
+		if !slices.Contains(Steps, Step(word)) {
 			return Script{}, fmt.Errorf("%q is no step", word)
 		}
 	}

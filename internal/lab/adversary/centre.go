@@ -55,7 +55,8 @@ func (o *Observer) locateCentre() {
 			if s.Kind != relay.End || s.Step != level || used == maxTelling || slices.Contains(senders, o.world.From(s.Arc)) {
 				continue
 			}
-			if used++; used == 1 {
+			used++
+			if used == 1 {
 				c.chance, c.next, c.behind[0] = resize(c.chance, n), resize(c.next, n), resize(c.behind[0], n)
 				for v := range c.behind[0] {
 					c.behind[0][v] = 1
@@ -65,7 +66,8 @@ func (o *Observer) locateCentre() {
 			o.weighCentres(o.world.From(s.Arc), int(level)-1)
 		}
 	}
-	if c.found = used > 0; !c.found {
+	c.found = used > 0
+	if !c.found {
 		return
 	}
 	total := 0.0

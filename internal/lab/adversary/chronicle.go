@@ -110,7 +110,8 @@ func (c *Chronicle) oddsAt(epoch int) []float64 {
 			isRelay[slot] = !isRelay[slot]
 		}
 		for slot, is := range isRelay {
-			if odds[slot] = notRelay; is {
+			odds[slot] = notRelay
+			if is {
 				odds[slot] = 1
 			}
 		}

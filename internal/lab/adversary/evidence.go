@@ -140,7 +140,8 @@ func (ev *evidence) split(w *world.World, sightings []world.Sighting) {
 			continue
 		}
 		a := &ev.invs[w.From(s.Arc)]
-		if a.count++; a.count == 1 {
+		a.count++
+		if a.count == 1 {
 			a.first, a.last = s.At, s.At
 		}
 		a.first, a.last = min(a.first, s.At), max(a.last, s.At)

@@ -155,7 +155,8 @@ func (l *lasting) explainFrom(s int) {
 					if graph.Node(v) == ending.Sender && to[slot] == ending.Spy {
 						likelihood = ending.Caught
 					}
-					if likelihood *= odds[slot]; gone[slot] < earliest {
+					likelihood *= odds[slot]
+					if gone[slot] < earliest {
 						likelihood *= unexplained
 					} else if gone[slot] <= latest {
 						left += likelihood / float64(1+latest-earliest)

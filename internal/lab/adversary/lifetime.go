@@ -116,7 +116,8 @@ func (w *walker) add(epoch int, e Ending) {
 	e.spread(w.ends)
 	uniform := 1 / float64(len(w.roles))
 	for v, role := range w.roles {
-		if w.reach[v] = uniform / 2; role.Spy {
+		w.reach[v] = uniform / 2
+		if role.Spy {
 			w.reach[v] = 0
 		}
 	}

@@ -27,7 +27,8 @@ func Match(verdicts []Verdict) []graph.Node {
 				runnerUp = max(runnerUp, g)
 			}
 		}
-		if guesses[tx] = best; best == Nobody {
+		guesses[tx] = best
+		if best == Nobody {
 			continue
 		}
 		if outbid, taken := owner[best]; taken {

@@ -147,7 +147,8 @@ func (t *Trail) Follow(w *world.World, v *Verdict) {
 		if v.Ending.Silence > allMuted || s.Node == t.sender || slices.Contains(t.Muted, s.Node) {
 			continue
 		}
-		if t.suspicion[s.Node] += s.P; t.suspicion[s.Node] >= sure && len(t.Muted) < maxMuted {
+		t.suspicion[s.Node] += s.P
+		if t.suspicion[s.Node] >= sure && len(t.Muted) < maxMuted {
 			t.Muted = append(t.Muted, s.Node)
 			clear(t.suspicion)
 			break

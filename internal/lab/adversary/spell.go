@@ -66,7 +66,8 @@ func splitSpells(payments []Verdict, limit int) []spell {
 			if scores[j] < moved {
 				scores[j], since[j] = moved, i
 			}
-			if scores[j] += math.Log(payments[i].Ending.likelihood(p)); scores[j] > best {
+			scores[j] += math.Log(payments[i].Ending.likelihood(p))
+			if scores[j] > best {
 				best, begins[i] = scores[j], since[j]
 			}
 		}

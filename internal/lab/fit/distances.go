@@ -51,7 +51,8 @@ func distances(ctx context.Context, rng *rand.Rand, g *graph.Graph, sources int)
 				found += bits.OnesCount64(next[v] &^ reached[v])
 			}
 			pairs.add(distance, float64(found))
-			if missing -= found; missing == 0 {
+			missing -= found
+			if missing == 0 {
 				break
 			}
 			copy(reached, next)

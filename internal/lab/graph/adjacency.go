@@ -125,7 +125,8 @@ func (a adjacency) readMultiline(lines *lineReader, links *textLinks) error {
 	err := lines.each(func(l line) (err error) {
 		fields := a.separator.split(l.text)
 		if left > 0 {
-			if left--; !isAttributes(cell(fields, 1)) {
+			left--
+			if !isAttributes(cell(fields, 1)) {
 				return errors.New("want a peer and its attributes, as in a multiline adjacency list")
 			}
 			return links.add(l, node, canonical(fields[0]))

@@ -30,7 +30,8 @@ func (b *builder) tooLarge() error {
 }
 
 func (b *builder) declareNode() error {
-	if b.declared++; b.declared > b.most.nodes {
+	b.declared++
+	if b.declared > b.most.nodes {
 		return b.tooLarge()
 	}
 	return nil

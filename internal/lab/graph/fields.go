@@ -42,7 +42,8 @@ func (s separator) cut(text string, comments bool) []string {
 		quoted := ""
 		if text[0] == '"' {
 			var closed bool
-			if quoted, text, closed = unquote(text); !closed {
+			quoted, text, closed = unquote(text)
+			if !closed {
 				return nil
 			}
 		}
@@ -98,7 +99,8 @@ func groupLength(text string) int {
 				quote = 0
 			}
 		case c == closer:
-			if depth--; depth == 0 {
+			depth--
+			if depth == 0 {
 				return i + 1
 			}
 		case c == opener:
@@ -117,7 +119,8 @@ func unquote(text string) (value, rest string, closed bool) {
 		if text[i] != '"' {
 			continue
 		}
-		if i++; i == len(text) || text[i] != '"' {
+		i++
+		if i == len(text) || text[i] != '"' {
 			return strings.ReplaceAll(text[1:i-1], `""`, `"`), text[i:], true
 		}
 	}

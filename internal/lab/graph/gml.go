@@ -17,7 +17,8 @@ func scanGML(data []byte, atEOF bool) (advance int, token []byte, err error) {
 		case '#':
 			length = bytes.IndexAny(rest, "\r\n")
 		case '"':
-			if length = bytes.IndexByte(rest[1:], '"'); length >= 0 {
+			length = bytes.IndexByte(rest[1:], '"')
+			if length >= 0 {
 				length += 2
 			}
 		default:
@@ -28,7 +29,8 @@ func scanGML(data []byte, atEOF bool) (advance int, token []byte, err error) {
 		} else if length < 0 {
 			length = len(rest)
 		}
-		if advance += length; !strings.ContainsRune(" \t\r\n#", rune(rest[0])) {
+		advance += length
+		if !strings.ContainsRune(" \t\r\n#", rune(rest[0])) {
 			return advance, rest[:length], nil
 		}
 	}
@@ -50,9 +52,12 @@ func readGML(r *bufio.Reader, b *builder) (err error) {
 		}
 		key, inEdge := tokens.Text(), depth == 2 && open == [2]string{"graph", "edge"}
 		if key == "]" && depth > 0 {
-			if depth--; !inEdge {
+			depth--
+			if !inEdge {
 				continue
-			} else if edges++; source == "" || target == "" {
+			}
+			edges++
+			if source == "" || target == "" {
 				return fmt.Errorf("edge %d in the GML needs a source and a target", edges)
 			}
 			err, source, target = b.link(source, target), "", ""
@@ -67,13 +72,15 @@ func readGML(r *bufio.Reader, b *builder) (err error) {
 		case value == "]" || strings.ContainsAny(key, `[]"`):
 			return fmt.Errorf("the GML is not well formed: %.40q stands before %.40q", key, value)
 		case value == "[":
-			if depth++; depth <= len(open) {
+			depth++
+			if depth <= len(open) {
 				open[depth-1] = key
 			}
 			if depth == 2 && open == [2]string{"graph", "node"} {
 				err = b.declareNode()
 			} else if depth == 1 && key == "graph" {
-				if graphs++; graphs > 1 {
+				graphs++
+				if graphs > 1 {
 					return errors.New("the GML file holds several graphs; save each on its own")
 				}
 			}

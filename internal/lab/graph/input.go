@@ -63,7 +63,8 @@ func (in *input) Read(p []byte) (int, error) {
 		return 0, in.failure
 	}
 	n, err := in.r.Read(p)
-	switch in.read += int64(n); {
+	in.read += int64(n)
+	switch {
 	case in.read > in.most:
 		in.failure = fmt.Errorf("larger than the limit of %d MiB, unpacked", in.most>>20)
 	case err != nil && !errors.Is(err, io.EOF):

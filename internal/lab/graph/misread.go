@@ -21,7 +21,8 @@ type textLinks struct {
 }
 
 func (t *textLinks) add(l line, dialer, listener string) error {
-	if t.rows++; t.rows == 1 {
+	t.rows++
+	if t.rows == 1 {
 		t.firstLink, t.firstRow = l, [2]string{dialer, listener}
 	}
 	before := len(t.edges)
@@ -30,7 +31,10 @@ func (t *textLinks) add(l line, dialer, listener string) error {
 	}
 	if isNumber(dialer) && isNumber(listener) {
 		t.numbered++
-	} else if t.named++; t.named == 1 {
+		return nil
+	}
+	t.named++
+	if t.named == 1 {
 		t.firstNamed = l
 	}
 	return nil

@@ -25,9 +25,12 @@ func readPajek(r *bufio.Reader, b *builder) error {
 			fields = []string{cell(fields, 0), cell(fields, 1)}
 		}
 		for i, f := range fields {
-			if n, err := strconv.Atoi(f); err != nil || n < 1 || n > b.declared {
+			n, err := strconv.Atoi(f)
+			if err != nil || n < 1 || n > b.declared {
 				return fmt.Errorf("want the numbers of vertices, from 1 to %d", b.declared)
-			} else if fields[i] = strconv.Itoa(n); i == 0 {
+			}
+			fields[i] = strconv.Itoa(n)
+			if i == 0 {
 				continue
 			}
 			b.countWay(strings.HasPrefix(section, "arcs"))

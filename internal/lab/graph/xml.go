@@ -77,12 +77,14 @@ func (x *xmlReader) start(e xml.StartElement) error {
 	if len(x.open) > 0 {
 		parent = x.open[len(x.open)-1]
 	}
-	if x.open = append(x.open, name); len(x.open) > maxDepth {
+	x.open = append(x.open, name)
+	if len(x.open) > maxDepth {
 		return fmt.Errorf("the XML is nested deeper than the limit of %d", maxDepth)
 	}
 	switch {
 	case parent == "":
-		if x.summary.Format = Format(name); x.summary.Format != graphML && x.summary.Format != gexf {
+		x.summary.Format = Format(name)
+		if x.summary.Format != graphML && x.summary.Format != gexf {
 			return unread(fmt.Sprintf("XML that starts with <%.40s>", name))
 		}
 	case slices.Contains(x.open, "data"):
@@ -100,7 +102,8 @@ func (x *xmlReader) start(e xml.StartElement) error {
 }
 
 func (x *xmlReader) startGraph(e xml.StartElement) error {
-	if x.graphs++; x.graphs > 1 {
+	x.graphs++
+	if x.graphs > 1 {
 		return fmt.Errorf("the %s file holds several graphs; save each on its own", formatNames[x.summary.Format])
 	}
 	x.undirectedByDefault = attribute(e, "edgedefault")+attribute(e, "defaultedgetype") != "directed"

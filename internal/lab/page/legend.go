@@ -23,7 +23,8 @@ func newLegendColumn() plot.Legend {
 }
 
 func (l *legend) add(name string, symbol []plot.Thumbnailer) {
-	if name = printable(name); name != "" {
+	name = printable(name)
+	if name != "" {
 		l.names, l.symbols = append(l.names, name), append(l.symbols, symbol)
 	}
 }

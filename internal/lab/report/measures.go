@@ -105,7 +105,8 @@ func measured(result bench.Result, measures ...measure) (kept []measure) {
 }
 
 func (u unit) number(x float64) string {
-	switch x /= u.scale; {
+	x /= u.scale
+	switch {
 	case math.IsInf(x, 1):
 		return "∞"
 	case x >= 1e6:

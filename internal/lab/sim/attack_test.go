@@ -20,7 +20,8 @@ func TestInvBlockDeafensBtcdDelaysCoreAndSparesPatchedNodes(t *testing.T) {
 		var times []time.Duration
 		for _, source := range senders[:21] {
 			trace := s.Run(source)
-			if times = append(times, trace.T90); !trace.Delivered && name != Flood {
+			times = append(times, trace.T90)
+			if !trace.Delivered && name != Flood {
 				t.Errorf("%s lost a transaction", name)
 			}
 		}

@@ -136,7 +136,8 @@ func (s *Sim) askAll(now micros, requests []fetch.Request) {
 	}
 	if f := &s.fetch; !f.waking {
 		var at time.Duration
-		if at, f.waking = f.tracker.Next(); f.waking {
+		at, f.waking = f.tracker.Next()
+		if f.waking {
 			s.queue.push(ceilMicros(at), event{kind: trackerWakes})
 		}
 	}

@@ -185,7 +185,8 @@ func oneIf(condition bool) int {
 func (s *Sim) count(now micros, v graph.Node) {
 	if !s.nodes[v].counted && s.world.Connected(v, s.trace.Source) {
 		s.nodes[v].counted = true
-		if s.public++; s.public == s.quorum {
+		s.public++
+		if s.public == s.quorum {
 			s.trace.T90 = now.duration()
 		}
 		if !s.world.Roles[v].Spy {

@@ -126,7 +126,8 @@ func TestGatheredInvsLeaveWithinTheirIntervalAndShareHeaders(t *testing.T) {
 		s.Run(senders[0])
 		first, end := s.world.Span(senders[0])
 		last := slices.Max(slices.DeleteFunc(slices.Clone(s.flood.due[first:end]), func(at micros) bool { return at == never })).duration()
-		if sum += last; last >= interval {
+		sum += last
+		if last >= interval {
 			t.Fatalf("an inv left after %v", last)
 		}
 	}
@@ -194,7 +195,8 @@ func TestEpochsTurnForDandelionAndNotForGuards(t *testing.T) {
 				same++
 			}
 		}
-		if same /= float64(len(senders)); math.Abs(same-wantSame) > 0.12 {
+		same /= float64(len(senders))
+		if math.Abs(same-wantSame) > 0.12 {
 			t.Errorf("%s kept %v of its first relays", s.cfg.Protocol.Name, same)
 		}
 	}

@@ -163,7 +163,8 @@ func (s *Sim) NextEpoch(next *world.World, gap time.Duration) {
 	if s.cfg.Protocol.New != nil {
 		s.changePeers(next, gap)
 	}
-	if s.world = next; s.flood.world != next {
+	s.world = next
+	if s.flood.world != next {
 		s.loadFlood()
 	}
 }
@@ -189,7 +190,8 @@ func (s *Sim) changePeers(next *world.World, gap time.Duration) {
 		was = s.peersOf(v, was[:0])
 		s.world = next
 		s.updateGuards(v, gap)
-		if is = s.peersOf(v, is[:0]); s.engines[v] == nil {
+		is = s.peersOf(v, is[:0])
+		if s.engines[v] == nil {
 			continue
 		}
 		for _, p := range was {

@@ -39,7 +39,8 @@ func TestQueueOrdersByTimeThenByArrival(t *testing.T) {
 		q.push(now+micros(rng.Int64N(1<<rng.IntN(28))), event{ref: id})
 		for more := true; more && (rng.IntN(3) == 0 || id == 19_999); {
 			var e event
-			if e, more = q.pop(); more {
+			e, more = q.pop()
+			if more {
 				if e.at() < last.at() || e.at() == last.at() && e.ref < last.ref {
 					t.Fatalf("event %d at %d came after %d at %d", e.ref, e.at(), last.ref, last.at())
 				}

@@ -23,7 +23,8 @@ func TestChurnReplacesNodesAndOnlyTheirLinks(t *testing.T) {
 			next := s.Churn(rng, w, 0.05, wallets)
 			for v := range graph.Node(w.Nodes()) {
 				if next.Identity(v) != w.Identity(v) {
-					if left++; slices.Contains(wallets, v) {
+					left++
+					if slices.Contains(wallets, v) {
 						t.Fatalf("wallet %d left", v)
 					}
 				}

@@ -66,7 +66,8 @@ func TestLatencyModels(t *testing.T) {
 		t.Errorf("median %v, and %v one σ above", median, upper)
 	}
 	// A quarter of all links lie within Europe, which has the lowest latency.
-	if all = sorted(Regions); all[len(all)/5] != 11*time.Millisecond || all[len(all)*3/10] == 11*time.Millisecond {
+	all = sorted(Regions)
+	if all[len(all)/5] != 11*time.Millisecond || all[len(all)*3/10] == 11*time.Millisecond {
 		t.Errorf("the quantiles at 0.2 and 0.3 are %v and %v", all[len(all)/5], all[len(all)*3/10])
 	}
 }

@@ -191,10 +191,10 @@ func (e *Engine) showsOwnWay(r *run, p relay.Peer) bool {
 
 // stem sends the transaction to the relay, or to another peer if that may not have it.
 func (e *Engine) stem(r *run, next relay.PeerID, own bool) {
-	barred := func(p relay.Peer) bool { return !r.tx.WantedBy(p.ID) || !own && e.showsOwnWay(r, p) }
+	unfit := func(p relay.Peer) bool { return !r.tx.WantedBy(p.ID) || !own && e.showsOwnWay(r, p) }
 	to, _ := e.node.Peers.Get(next)
-	if barred(to) {
-		willing := slices.DeleteFunc(e.candidates(), barred)
+	if unfit(to) {
+		willing := slices.DeleteFunc(e.candidates(), unfit)
 		if len(willing) == 0 {
 			r.tx.Publish()
 			return

@@ -79,7 +79,8 @@ func TestEmbargoAndLoopEndInFluff(t *testing.T) {
 	for i := range 250 {
 		tx := relay.TxID{byte(i)}
 		at := e.Submit(0, tx)[1].At
-		if sum += at; at < 10*time.Second || len(e.Wake(at-1, tx)) > 0 {
+		sum += at
+		if at < 10*time.Second || len(e.Wake(at-1, tx)) > 0 {
 			t.Fatalf("the embargo of %v is too short or fires early", at)
 		}
 		ending := e.Wake(at, tx)

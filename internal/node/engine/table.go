@@ -30,7 +30,8 @@ func (t *Table[S]) Get(tx relay.TxID) *S {
 // which the caller overwrites.
 func (t *Table[S]) Add(tx relay.TxID) *S {
 	s := t.spare
-	if t.spare = nil; s == nil {
+	t.spare = nil
+	if s == nil {
 		s = new(S)
 	}
 	switch {

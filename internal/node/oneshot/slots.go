@@ -49,7 +49,8 @@ func (s *slots) release(target string) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.total--
-	if s.open[target]--; s.open[target] == 0 {
+	s.open[target]--
+	if s.open[target] == 0 {
 		delete(s.open, target)
 	}
 	s.waiting = slices.DeleteFunc(s.waiting, s.grant)

@@ -52,7 +52,8 @@ func listen(t transport) *stream {
 		defer close(s.incoming)
 		for {
 			var m message
-			if m, s.err = t.receive(); s.err != nil {
+			m, s.err = t.receive()
+			if s.err != nil {
 				return
 			}
 			s.incoming <- m

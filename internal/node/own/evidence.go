@@ -107,7 +107,7 @@ func (m *Machine) Released(p *Payment) {
 // place for it. Those who had it in private may have lost it too.
 func (m *Machine) Dropped(p *Payment) {
 	if p.pooled {
-		p.pooled, p.busy, p.again, p.wait = false, false, true, Rivalled
+		p.pooled, p.busy, p.again, p.wait = false, false, true, Displaced
 		m.emit(Recall, p)
 	}
 }

@@ -241,8 +241,8 @@ func (m *Machine) obstacle(p *Payment) Wait {
 func (m *Machine) clearStem(p *Payment, stem plan) plan {
 	wait, canFollow := m.parentWait(p)
 	switch {
-	case m.world.Rivalled[p.ID()]:
-		return plan{wait: Rivalled}
+	case m.world.Displaced[p.ID()]:
+		return plan{wait: Displaced}
 	case wait != "" && canFollow && !p.pooled && m.hasRoom(p):
 		return plan{step: journal.Follow, to: m.chosen(p, anyLink), wait: wait}
 	case wait != "":

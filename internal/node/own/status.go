@@ -30,7 +30,7 @@ const (
 const (
 	Leaving   Wait = "it is about to leave"
 	Freeing   Wait = "the replacement that frees one of its coins is not yet public"
-	Rivalled  Wait = "a peer's replacement of it is under way"
+	Displaced Wait = "a peer's replacement of it is under way"
 	NoPeer    Wait = "no capable peer that accepts it, nor any other"
 	NoCapable Wait = "no capable peer that accepts it"
 	Parent    Wait = "a parent is not yet public"

@@ -11,23 +11,23 @@ import (
 
 // This file holds the ways in which a payment comes to the machine.
 
-// Bequest returns the history with which a new payment begins: its own if it has been here
+// InheritedHistory returns the history with which a new payment begins: its own if it has been here
 // before, and that of those which it replaces and of its parents that are stuck.
-func (m *Machine) Bequest(tx *btcutil.Tx, evicted []*Payment) journal.History {
-	var heir Payment
+func (m *Machine) InheritedHistory(tx *btcutil.Tx, evicted []*Payment) journal.History {
+	var next Payment
 	if former := m.Former(*tx.Hash()); former != nil {
-		heir.History = former.Clone()
-		heir.Returned = time.Time{}
+		next.History = former.Clone()
+		next.Returned = time.Time{}
 	}
 	for _, old := range append(m.Spenders(tx.MsgTx()), evicted...) {
-		heir.inherit(old)
+		next.inherit(old)
 	}
 	for _, parent := range m.Parents(tx.MsgTx()) {
 		if !parent.isPublic() && m.widens(parent) {
-			heir.inherit(parent)
+			next.inherit(parent)
 		}
 	}
-	return heir.History
+	return next.History
 }
 
 // Submit takes a payment that btcd has accepted and the journal has stored. It

@@ -49,8 +49,8 @@ type World struct {
 	// Obstacle is the host's reason not to make any attempt yet, or "".
 	Obstacle Wait
 
-	// Rivalled has the payments whose place in the private pool a peer's spend holds.
-	Rivalled map[Txid]bool
+	// Displaced has the payments whose place in the private pool a peer's spend holds.
+	Displaced map[Txid]bool
 
 	// Room and RoomBytes are what the next hop would still take.
 	Room, RoomBytes int

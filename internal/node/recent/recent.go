@@ -26,7 +26,8 @@ func (m *Map[K, V]) PutWeighted(key K, value V, weight int) {
 
 // Get returns a key's value, if that is still known.
 func (m *Map[K, V]) Get(key K) (value V, known bool) {
-	if value, known = m.newer[key]; !known {
+	value, known = m.newer[key]
+	if !known {
 		value, known = m.older[key]
 	}
 	return value, known

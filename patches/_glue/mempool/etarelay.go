@@ -32,8 +32,8 @@ func (mp *TxPool) CheckOwn(chain *blockchain.BlockChain, tx *btcutil.Tx, extra [
 func (mp *TxPool) checkAfter(tx *btcutil.Tx, extra []*TxDesc) (*MempoolAcceptResult, error) {
 	for _, desc := range extra {
 		if !mp.isTransactionInPool(desc.Tx.Hash()) {
-			for _, rival := range mp.txConflicts(desc.Tx) {
-				mp.removeTransaction(rival, false)
+			for _, conflict := range mp.txConflicts(desc.Tx) {
+				mp.removeTransaction(conflict, false)
 			}
 			mp.insert(desc)
 		}
@@ -45,8 +45,8 @@ func (mp *TxPool) checkAfter(tx *btcutil.Tx, extra []*TxDesc) (*MempoolAcceptRes
 	return result, err
 }
 
-// draft copies the parents of the transactions and, if any has a rival, all their
-// ancestors and the rivals' families. The checks read no other entry.
+// draft copies the parents of the transactions and, if any has a conflict, all their
+// ancestors and the conflicts' families. The checks read no other entry.
 func (mp *TxPool) draft(tx *btcutil.Tx, extra []*TxDesc) *TxPool {
 	mp.mtx.RLock()
 	defer mp.mtx.RUnlock()

@@ -67,7 +67,8 @@ func (n *Node) announce(now time.Time) {
 				inv.InvList = append(inv.InvList, wire.NewInvVect(wire.InvTypeTx, &e.txid))
 			}
 		}
-		if p.due, p.sees = nil, n.pool.added; len(inv.InvList) > 0 {
+		p.due, p.sees = nil, n.pool.added
+		if len(inv.InvList) > 0 {
 			p.say(inv)
 		}
 	}

@@ -138,7 +138,7 @@ func (n *Node) Has(txs ...*wire.MsgTx) (all bool) {
 	return all
 }
 
-// Confirm takes a block's transactions and their rivals out of the mempool.
+// Confirm takes a block's transactions and their conflicts out of the mempool.
 func (n *Node) Confirm(block *wire.MsgBlock) { n.locked(func() { n.pool.confirm(block) }) }
 
 func (n *Node) locked(do func()) {

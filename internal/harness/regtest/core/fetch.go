@@ -58,7 +58,8 @@ func (n *Node) giveUp(txid chainhash.Hash, on *peer) {
 	if w.asked == on {
 		w.asked = nil
 	}
-	if w.offers = slices.DeleteFunc(w.offers, func(o offer) bool { return o.from == on }); len(w.offers) == 0 {
+	w.offers = slices.DeleteFunc(w.offers, func(o offer) bool { return o.from == on })
+	if len(w.offers) == 0 {
 		delete(n.wanted, txid)
 	}
 }

@@ -28,7 +28,7 @@ type entry struct {
 
 func (e *entry) feeRate() int64 { return e.fee * 1000 / e.vsize }
 
-// pool is a mempool in which a higher fee replaces any rival.
+// pool is a mempool in which a higher fee replaces any conflict.
 type pool struct {
 	cfg      Config
 	entries  map[chainhash.Hash]*entry
@@ -134,15 +134,15 @@ func (p *pool) confirm(block *wire.MsgBlock) {
 	clear(p.refused)
 	p.lastBlock = map[chainhash.Hash]*wire.MsgTx{}
 	for _, tx := range block.Transactions {
-		txid, rivals := tx.TxHash(), map[*entry]bool{}
+		txid, conflicts := tx.TxHash(), map[*entry]bool{}
 		p.confirmed[txid], p.lastBlock[txid] = true, tx
 		if e := p.entries[txid]; e != nil {
 			p.remove(e)
 		}
 		for _, in := range tx.TxIn {
-			p.withDescendants(p.spenders[in.PreviousOutPoint], rivals)
+			p.withDescendants(p.spenders[in.PreviousOutPoint], conflicts)
 		}
-		for e := range rivals {
+		for e := range conflicts {
 			p.remove(e)
 		}
 	}

@@ -61,12 +61,17 @@ func (p Probe) Run(conn net.Conn, magic wire.BitcoinNet) (s Sight) {
 		defer close(c.inbox)
 		for range most {
 			f, err := read(conn)
-			if s.Lasted = time.Since(began); err != nil {
+			s.Lasted = time.Since(began)
+			if err != nil {
 				return
 			}
-			if c.inbox <- f; s.Version != nil {
+			c.inbox <- f
+			if s.Version != nil {
 				s.Commands = append(s.Commands, f.String())
-			} else if s.Version = slices.Clone(f.payload); len(s.Version) >= nonceAt+8 {
+				continue
+			}
+			s.Version = slices.Clone(f.payload)
+			if len(s.Version) >= nonceAt+8 {
 				clear(s.Version[nonceAt:][:8])
 			}
 		}
