@@ -35,7 +35,9 @@ func TestNeutrino(t *testing.T) {
 			if way == "by the ordinary port" {
 				require.Greater(t, light, lightPayments/2)
 			} else {
-				require.LessOrEqual(t, light, byRPC)
+				// Among so few nodes the listener hears any of them first now and then. Five is
+				// three standard errors of the difference.
+				require.LessOrEqual(t, light, byRPC+5)
 			}
 		})
 	}
@@ -103,6 +105,10 @@ func payLightly(t *testing.T, program, way string) (light, byRPC int) {
 		list, err := regtest.Call[[]etajson.Payment](l.ctx, node.Admin(), etajson.ListMethod)
 		l.ok(err)
 		require.Len(t, list, len(txids))
+		for _, p := range list {
+			require.Equal(t, list[0].Told[0].How, p.Told[0].How, "all leave in the same way")
+			require.False(t, p.Exposed)
+		}
 	}
 	l.confirm(txids...)
 	for txid, from := range first {
