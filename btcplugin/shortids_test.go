@@ -76,7 +76,7 @@ func TestFalseEndingOfATxidHarmsOnlyItsSender(t *testing.T) {
 }
 
 func TestShortIDShowsAPaymentsReturn(t *testing.T) {
-	withRig(t, Options{}, func(t *testing.T, r *rig) {
+	withRig(t, Options{}, func(_ *testing.T, r *rig) {
 		r.speaking(etawire.Version3, outbound)
 		tx := r.payment()
 		r.send(tx)

@@ -67,14 +67,17 @@ func TestEveryNumericFlagTakesAListThatShowsInTheRows(t *testing.T) {
 func TestDandelionsCoinAndEmbargoCanBeSet(t *testing.T) {
 	var report struct {
 		Results []struct {
-			Scenario struct{ Fluff, Embargo_S float64 }
-			Median   float64 `json:"t90_p50_s"`
+			Scenario struct {
+				Fluff   float64
+				Embargo float64 `json:"embargo_s"`
+			}
+			Median float64 `json:"t90_p50_s"`
 		}
 	}
 	line := "bench --nodes 100 --txs 100 --protocols dandelion++ --attack blackhole --spies 20% --fluff 5%,1 --embargo 3s,60s --json"
 	require.NoError(t, json.Unmarshal([]byte(modelCommand(t, 0, line)), &report))
 	r := report.Results
-	require.Equal(t, []float64{0.05, 60}, []float64{r[1].Scenario.Fluff, r[1].Scenario.Embargo_S})
+	require.Equal(t, []float64{0.05, 60}, []float64{r[1].Scenario.Fluff, r[1].Scenario.Embargo})
 	assert.Greater(t, r[1].Median, r[0].Median+15, "most long stems meet a black hole")
 	assert.Less(t, r[3].Median, r[1].Median-15, "most stems of one hop do not")
 }

@@ -9,7 +9,10 @@ import (
 // This file finds out which guards are up, and brings back those that are not.
 
 // The gap between dials of a missing guard doubles from the first to the last.
-const FirstDialGap, LastDialGap = time.Second, 2 * time.Minute
+const (
+	FirstDialGap = time.Second
+	LastDialGap  = 2 * time.Minute
+)
 
 // contact is what the node knows of one guard, since its start.
 type contact struct {

@@ -14,8 +14,10 @@ import (
 // wallet port can make payments.
 
 const (
-	// Their pending payments take at most half of what one private link carries.
-	MaxPortPayments, maxPortBytes = 500, 1 << 20
+	// MaxPortPayments and maxPortBytes keep their pending payments to half of what
+	// any private link carries.
+	MaxPortPayments = 500
+	maxPortBytes    = 1 << 20
 
 	// They have the payer for half of the time at most, beyond a burst.
 	portBurst = time.Second

@@ -18,7 +18,10 @@ import (
 // honest relay never sends what its next hop would drop.
 
 // MessageRate and MessageBurst bound a peer's private messages, per second and at once.
-const MessageRate, MessageBurst = 2000, 10_000
+const (
+	MessageRate  = 2000
+	MessageBurst = 10_000
+)
 
 // Limits are a link's, on the transactions in its private messages: the room in the pool, and
 // how many may come each second. As many as have room may come at once.
@@ -40,7 +43,10 @@ func (l *Link) limits() Limits { return LimitsOf(l.peer.Version) }
 // The shares of a next hop's limits, in percent, that the node uses. The rest covers
 // what the two ends count differently. Others' transactions stop sooner by the size of the
 // largest, or a stranger could fill the link to the guard and so hold up own payments.
-const ForeignShare, OwnShare = 75, 95
+const (
+	ForeignShare = 75
+	OwnShare     = 95
+)
 
 const (
 	// A peer's checks may take half of the time, and checkBurst more.

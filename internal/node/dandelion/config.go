@@ -45,7 +45,10 @@ func Original() Options {
 }
 
 // The paper's fluff probability, and the mean of the embargo that Firo deploys.
-const UsualFluff, UsualEmbargo = 0.1, 30 * time.Second
+const (
+	UsualFluff   = 0.1
+	UsualEmbargo = 30 * time.Second
+)
 
 // PlusPlus returns Dandelion++ with those.
 func PlusPlus() Options { return PlusPlusWith(UsualFluff, UsualEmbargo) }
