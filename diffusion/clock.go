@@ -19,7 +19,7 @@ const (
 	member     phase = iota // in the tree, waiting for the end or the flood
 	stranded                // the source, waiting for a peer that can take it
 	handedOver              // the source, has announced it to one peer, waiting for the flood
-	hidden                  // has handed on the stem, waiting for the flood
+	inStem                  // has handed on the stem, waiting for the flood
 	keeping                 // holds the token, waiting to send the next wave
 	watching                // has passed the token, waiting for it to finish
 	ended                   // has sent the end signal or has no step left, waiting for the flood
@@ -53,17 +53,17 @@ func (c *clock) begin() {
 	c.limit = c.node.Now + time.Duration(hardLimit*(p.least+p.mean))
 }
 
-// awaitStart waits for the flood of a stem, unless the node is due sooner.
-func (c *clock) awaitStart(wait time.Duration) {
+// awaitStem waits for the flood of a stem, unless the node is due sooner.
+func (c *clock) awaitStem(wait time.Duration) {
 	c.due = min(c.due, c.node.Now+wait)
 	c.tx.SetTimer(c.due)
 }
 
-// startTimeout is the time-out of a node that has handed on the stem. Its
+// stemTimeout is the time-out of a node that has handed on the stem. Its
 // random part is so many of that part's mean.
-func (c *clock) startTimeout(patience float64) time.Duration {
+func (c *clock) stemTimeout(patience float64) time.Duration {
 	p, wait := c.pace(), float64(ladder.Wait(c.node.Trickle))
-	// The more stock peers there are, the likelier the start is to end in a handover.
+	// The more stock peers there are, the likelier the stem is to end in a handover.
 	// But however slow the links, the later steps must have their turn.
 	return time.Duration(min(p.least+patience*p.mean+c.node.Peers.StockShare()*wait, 2*wait))
 }

@@ -93,7 +93,7 @@ func (r *run) wake() {
 		r.tx.Publish()
 	case phase == handedOver:
 		r.start.launch()
-	case phase == hidden:
+	case phase == inStem:
 		r.start.onSilence()
 	case phase == watching:
 		r.onTokenLost()
@@ -125,7 +125,7 @@ func (r *run) losePeer(peer relay.PeerID) {
 	switch phase := r.clock.phase; {
 	case phase == handedOver && wasNextHop:
 		r.start.launch()
-	case phase == hidden && wasNextHop:
+	case phase == inStem && wasNextHop:
 		r.start.onHopLost()
 	case phase == watching && orphaned:
 		r.onTokenLost()

@@ -71,7 +71,7 @@ func (s *start) leaveDeadEnd() {
 		return
 	}
 	s.clock.phase, s.clock.due = ended, engine.Never
-	s.clock.awaitStart(ladder.Wait(s.node.Trickle))
+	s.clock.awaitStem(ladder.Wait(s.node.Trickle))
 }
 
 // strand parks an own transaction until a peer comes that can take it.

@@ -27,19 +27,19 @@ type startState struct {
 	own bool
 }
 
-// onStart handles a token at t=1 under the stem. The source sends the
+// onStem handles the stem's message, a token at t=1. The source sends the
 // very same token, so its first peer cannot be sure of it.
-func (s *start) onStart(from relay.PeerID) {
+func (s *start) onStem(from relay.PeerID) {
 	if !s.token.tree.joined() {
-		s.clock.phase = hidden
+		s.clock.phase = inStem
 	}
 	s.cameFrom, s.ladder = engine.Some(from), ladder.New(s.wire.tx)
 
 	// A cycle shows only when a link repeats. To call any second token a cycle
 	// would let a spy test who has had the first.
 	l := s.wire.link(from)
-	cycle := l.gaveStart
-	l.gaveStart = true
+	cycle := l.gaveStem
+	l.gaveStem = true
 	if cycle || !s.routes.handsOn(from) {
 		s.beginDiffusion(s.cameFrom)
 		return
@@ -60,10 +60,10 @@ func (s *start) handOn() {
 	}
 	s.ladder.Take(peer)
 	s.wentTo = engine.Some(peer.ID)
-	wait := s.clock.startTimeout(s.patience())
+	wait := s.clock.stemTimeout(s.patience())
 	switch {
 	case s.wire.gotToken(peer.ID) && s.routes.ignoresCycles(peer):
-		// The start has gone that way already.
+		// The stem has gone that way already.
 	case peer.Capable:
 		s.wire.sendToken(peer.ID, 1)
 	case s.node.Announces:
@@ -75,8 +75,8 @@ func (s *start) handOn() {
 		// That flood starts at one node, so it takes longer than one from leaves.
 		wait += s.node.Trickle
 	}
-	if s.clock.phase == hidden {
-		s.clock.awaitStart(wait)
+	if s.clock.phase == inStem {
+		s.clock.awaitStem(wait)
 	}
 }
 

@@ -46,7 +46,7 @@ func (firstToken) arrive(r *run, from relay.PeerID) { r.token.onToken(from, 1) }
 type stem struct{}
 
 func (stem) leave(s *start) {
-	s.clock.phase = hidden
+	s.clock.phase = inStem
 	s.handOn()
 }
 
@@ -54,5 +54,5 @@ func (stem) arrive(r *run, from relay.PeerID) {
 	if r.tree.onlyPreamble(from) {
 		r.startAfresh()
 	}
-	r.start.onStart(from)
+	r.start.onStem(from)
 }

@@ -22,8 +22,8 @@ type link struct {
 	// spoken is set once the peer has been sent a message, and gotToken a token.
 	spoken, gotToken bool
 
-	// gaveStart is set once the peer has sent a token at t=1.
-	gaveStart bool
+	// gaveStem is set once the peer has sent a token at t=1.
+	gaveStem bool
 
 	// unreachable is set if the peer sent the transaction as a node with no inbound
 	// link.

@@ -88,8 +88,9 @@ func count(kind relay.Kind, spreads, tokens, ends *uint64) {
 	}
 }
 
-// finish takes a transaction that the engine has let go of. A flood of a payment that no peer
-// has would show its source, and one to nobody would only put it where getdata can find it.
+// finish takes a transaction that the engine has let go of. A payment goes back to the payer
+// instead of into the mempool if no peer has brought it, since that flood would show its source, or
+// if no peer wants it, since a getdata could then find it there.
 func (r *Relay) finish(e *pool.Entry, a relay.Action, cause trail.Origin) {
 	if e.IsSecret() || e.Payment != nil && (!r.isWanted(e) || r.cfg.IsPublic(e.Tx.Hash())) {
 		e.Payment.Echoed = false

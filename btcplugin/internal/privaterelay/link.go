@@ -41,8 +41,8 @@ func LimitsOf(version uint32) Limits {
 func (l *Link) limits() Limits { return LimitsOf(l.peer.Version) }
 
 // The shares of a next hop's limits, in percent, that the node uses. The rest covers
-// what the two ends count differently. Others' transactions stop sooner by the size of the
-// largest, or a stranger could fill the link to the guard and so hold up own payments.
+// what the two ends count differently. The gap between the two shares has room for the largest
+// payment, so that a stranger cannot fill the link to the guard and hold payments up.
 const (
 	ForeignShare = 75
 	OwnShare     = 95

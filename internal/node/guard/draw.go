@@ -56,8 +56,8 @@ func (d *Draw[K]) enter(l List[K], peer K, now time.Time, rng *rand.Rand) List[K
 	for kept < len(l) && slices.ContainsFunc(d.earlier, l[kept].Same) {
 		kept++
 	}
-	rivals := slices.DeleteFunc(slices.Clone(d.entrants), func(each K) bool { return l[:kept].Rank(each) > 0 })
-	place := kept + rng.IntN(len(rivals))
+	others := slices.DeleteFunc(slices.Clone(d.entrants), func(each K) bool { return l[:kept].Rank(each) > 0 })
+	place := kept + rng.IntN(len(others))
 	if place >= len(l) {
 		return l
 	}

@@ -226,12 +226,7 @@ func (c *Courier) openWith(e errand, v2 bool) (*guardLink, error) {
 	if err != nil {
 		return nil, err
 	}
-	sock := &socket{Conn: conn, large: c.large}
-	var t transport = v1{sock, c.cfg.Net}
-	err = plain(conn.SetDeadline(deadline))
-	if err == nil && v2 {
-		t, err = startV2(sock, c.cfg.Net)
-	}
+	t, err := startTransport(conn, c.cfg.Net, v2, c.large, deadline)
 	if err != nil {
 		conn.Close()
 		return nil, err

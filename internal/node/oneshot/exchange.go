@@ -170,7 +170,9 @@ func (x *exchange) serveOffer() (err error) {
 			if len(request) != 1 || *request[0] != *inv.InvList[0] {
 				return errStrayFetch
 			}
-			if pinged, err = nonce(), x.say(x.txs[0]); err == nil {
+			pinged = nonce()
+			err = x.say(x.txs[0])
+			if err == nil {
 				err = x.say(wire.NewMsgPing(pinged))
 			}
 		}

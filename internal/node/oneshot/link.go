@@ -85,12 +85,8 @@ func (s *Sender) call(conn net.Conn, target string, r Round, m manner) outcome {
 
 func (s *Sender) converse(conn net.Conn, r Round, m manner, told chan<- struct{}) outcome {
 	defer conn.Close()
-	opened, sock := time.Now(), &socket{Conn: conn, large: s.large}
-	var t transport = v1{sock, s.cfg.Net}
-	err := plain(conn.SetDeadline(opened.Add(handshakeLifetime)))
-	if err == nil && m.v2 {
-		t, err = startV2(sock, s.cfg.Net)
-	}
+	opened := time.Now()
+	t, err := startTransport(conn, s.cfg.Net, m.v2, s.large, opened.Add(handshakeLifetime))
 	if err != nil {
 		return outcome{atTarget, err}
 	}
@@ -99,7 +95,8 @@ func (s *Sender) converse(conn net.Conn, r Round, m manner, told chan<- struct{}
 		conn.Close()
 		x.drain()
 	}()
-	if err = x.shakeHands(); err == nil {
+	err = x.shakeHands()
+	if err == nil {
 		err = plain(conn.SetDeadline(opened.Add(linkLifetime)))
 	}
 	if err != nil {

@@ -18,7 +18,8 @@ func (s *Sender) reachProxy() (_ net.Conn, err error) {
 		return nil, fmt.Errorf("the Tor proxy %s cannot be reached: %w", proxy, err)
 	}
 	conn := tiedConn{raw, context.AfterFunc(s.ctx, func() { raw.Close() })}
-	if err = plain(conn.SetDeadline(deadline)); err == nil {
+	err = plain(conn.SetDeadline(deadline))
+	if err == nil {
 		err = logIn(conn)
 	}
 	if err != nil {

@@ -7,6 +7,7 @@ import (
 	"io"
 	"math/rand/v2"
 	"net"
+	"time"
 
 	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/v2transport"
@@ -29,6 +30,19 @@ type transport interface {
 
 	// receive returns a message without a command for one that is to be ignored.
 	receive() (message, error)
+}
+
+// startTransport gives the other end until a deadline for its handshakes. large is shared by all
+// of the caller's links.
+func startTransport(conn net.Conn, magic wire.BitcoinNet, encrypted bool, large chan struct{}, deadline time.Time) (transport, error) {
+	if err := conn.SetDeadline(deadline); err != nil {
+		return nil, plain(err)
+	}
+	s := &socket{Conn: conn, large: large}
+	if encrypted {
+		return startV2(s, magic)
+	}
+	return v1{s, magic}, nil
 }
 
 // socket is a connection whose large messages take turns with those of other links.
