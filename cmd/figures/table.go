@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"math"
+	"slices"
 	"strings"
 
 	"github.com/etarelay/etarelay/internal/lab/bench"
@@ -29,8 +30,7 @@ var (
 	header  = "| | Stock btcd | Dandelion++ | `eta` | `eta-hidden` |\n|---|---|---|---|---|\n"
 
 	aloneForLife = []string{today + listening + lifetime + "--protocols eta", today + listening + lifetime + baselines + fewer}
-	alone        = append([]string{today + "--attack supernode+blackhole,supernode+invblock --txs 1000"}, aloneForLife...)
-	calm         = []string{all}
+	obstructed   = []string{today + "--attack supernode+blackhole,supernode+invblock --txs 1000"}
 )
 
 // row gives each protocol's worst figure among some runs. One without runs is a heading.
@@ -46,12 +46,13 @@ func sized(bytes int) []string {
 
 var rows = []row{
 	{label: "**Alone among 2,000 Core nodes**"},
-	{"Spies name the source of a payment", bench.BestRecall, alone},
+	{"Spies name the source of a payment", bench.BestRecall, slices.Concat(obstructed, aloneForLife)},
 	{"… a wallet, from 100 payments", bench.LifetimeRecall, aloneForLife},
 	{"… one a day, while 1% of nodes are replaced daily", bench.LifetimeRecall, []string{
 		today + "--attack supernode+late " + churn + daily + "--protocols eta", today + "--attack supernode+late " + churn + daily + baselines + fewer,
 	}},
-	{"Median time to 90% of nodes", bench.T90Median, aloneForLife},
+	{"Median time to 90% of nodes", bench.T90Median, []string{today}},
+	{"99th percentile, if spies drop or withhold payments", bench.T90Tail, obstructed},
 	{label: "**All of 1,000 nodes have adopted**"},
 	{"Spies name the source of a payment", bench.BestRecall, []string{all, plotted, all + "--attack supernode,probe --txs 1000"}},
 	{"… a wallet, from 100 payments", bench.LifetimeRecall, []string{
@@ -60,7 +61,7 @@ var rows = []row{
 	{"… while 1% of nodes are replaced after each", bench.LifetimeRecall, []string{
 		ours + churn + "--attack replay", "--protocols eta-hidden " + churn + "--attack unseat --txs 1000", baselines + churn + fewer,
 	}},
-	{"Median time to 90% of nodes", bench.T90Median, calm},
+	{"Median time to 90% of nodes", bench.T90Median, []string{all}},
 	{"99th percentile, if spies drop private messages", bench.T90Tail, []string{plotted}},
 	{"Traffic for a payment of 250 bytes, at 7 a second", bench.BytesPerTx, sized(250)},
 	{"… of 500 bytes", bench.BytesPerTx, sized(500)},
