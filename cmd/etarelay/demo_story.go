@@ -19,10 +19,7 @@ func demoStory(r demo.Report) string {
 
 	if hops := r.HiddenStart; len(hops) > 0 {
 		title := "Stem"
-		switch r.TxRelay {
-		case "dandelion++":
-			title = "Stem"
-		case "eta-paper":
+		if r.TxRelay == "eta-paper" {
 			title = "First hop"
 		}
 		fmt.Fprintf(&b, "\n%s: %s, until %.2f s\n%s", title, countOf(len(hops), "hop"), hops[len(hops)-1].Seconds, hopPath(hops))
