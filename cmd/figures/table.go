@@ -56,10 +56,12 @@ var rows = []row{
 	{label: "**All of 1,000 nodes have adopted**"},
 	{"Spies name the source of a payment", bench.BestRecall, []string{all, plotted, all + "--attack supernode,probe --txs 1000"}},
 	{"… a wallet, from 100 payments", bench.LifetimeRecall, []string{
-		ours + lifetime + "--attack replay,blackhole+replay", "--protocols eta-hidden " + lifetime + "--attack unseat", baselines + lifetime + fewer,
+		ours + lifetime + "--attack replay,blackhole+replay", "--protocols eta " + lifetime + "--attack supernode+blackhole+replay",
+		"--protocols eta-hidden " + lifetime + "--attack unseat", baselines + lifetime + fewer,
 	}},
 	{"… while 1% of nodes are replaced after each", bench.LifetimeRecall, []string{
-		ours + churn + "--attack replay", "--protocols eta-hidden " + churn + "--attack unseat --txs 1000", baselines + churn + fewer,
+		ours + churn + "--attack replay", "--protocols eta " + churn + "--attack supernode+blackhole+replay --txs 1000",
+		"--protocols eta-hidden " + churn + "--attack unseat --txs 1000", baselines + churn + fewer,
 	}},
 	{"Median time to 90% of nodes", bench.T90Median, []string{all}},
 	{"99th percentile, if spies drop private messages", bench.T90Tail, []string{plotted}},
