@@ -55,9 +55,10 @@ func TestFirstHopIsHowTheNextPaymentLeaves(t *testing.T) {
 		// The first peers are there when the guards are drawn. Kinds 0 and 1 are capable, and even ones outbound.
 		waves := rapid.SliceOfN(rapid.SliceOfN(rapid.IntRange(0, 3), 0, 3), 2, 2).Draw(rt, "peers")
 		calls := rapid.Bool().Draw(rt, "calls") && (opts.Profile == etajson.Eta || opts.Profile == etajson.EtaHidden)
+		newChain := rapid.Bool().Draw(rt, "new chain")
 		var said, did etajson.Way
 		runRig(t, rapid.Uint64().Draw(rt, "seed"), opts, func(_ *testing.T, r *rig) {
-			r.dir = memoryDir(t)
+			r.dir, r.newChain = memoryDir(t), newChain
 			if calls {
 				r.named = named
 				r.newFarNodes().set(party{Conduct: keeps}, named...)

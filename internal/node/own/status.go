@@ -3,9 +3,11 @@ package own
 import (
 	"cmp"
 	"math"
+	"math/rand/v2"
 	"time"
 
 	"github.com/btcsuite/btcd/btcutil/v2"
+	"github.com/btcsuite/btcd/mempool"
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/etarelay/etarelay/btcplugin/etajson"
@@ -107,8 +109,16 @@ func (m *Machine) Delay(p *Payment) Wait {
 // over. For [etajson.WayToken] it is the engine that decides, among the links that come with it.
 func (m *Machine) FirstHop(world World) (way etajson.Way, links []relay.PeerID) {
 	world.Obstacle, world.Room, world.RoomBytes = "", 1, math.MaxInt
-	trial := Machine{cfg: m.cfg, started: m.started, now: m.now, world: world}
-	p := &Payment{Record: journal.Record{Tx: btcutil.NewTx(&wire.MsgTx{}), Submitted: m.now}, feeRate: OrdinaryFeeRate}
+	cfg := m.cfg
+	cfg.Rand = rand.New(rand.NewPCG(0, 0)) // a question must not change what real payments draw
+
+	// The trial payment comes in as a wallet's does, so that the rules cannot tell them apart.
+	trial := New(cfg, m.started)
+	trial.At(m.now, m.torProblem)
+	trial.Observe(world)
+	tx := btcutil.NewTx(&wire.MsgTx{})
+	fee := btcutil.Amount(OrdinaryFeeRate * mempool.GetTxVirtualSize(tx) / 1000)
+	p := trial.Submit(journal.Record{Tx: tx, Fee: fee, Submitted: m.now, Promise: cfg.Promise}, nil)
 	next := trial.next(p)
 	for _, held := range []time.Duration{relay.StrandedWait, relay.Patience(m.cfg.Trickle)} {
 		if next.step == 0 {
