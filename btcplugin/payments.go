@@ -91,8 +91,8 @@ func (p *Plugin) flood(order payer.Order) {
 		log.Infof("Flooding an own transaction, as the operator has asked")
 	} else {
 		p.locked(func() { p.relay.Counters.Fallbacks++ })
-		log.Warnf("No guard, nor any outbound peer, has brought an own transaction to the miners: flooding it, which gives " +
-			"it no privacy. Use --etafallback=hold to wait instead")
+		log.Warnf("No capable peer, guard or outbound peer has brought an own transaction to the miners: flooding it, " +
+			"which gives it no privacy. Use --etafallback=hold to wait instead")
 	}
 	wasPublic := p.node.isPublic(order.Tx.Hash())
 	for _, each := range append(order.Ancestors, order.TxDesc) {
