@@ -118,7 +118,8 @@ func (f *findings) findInFirstHop(s *situation) {
 
 func (f *findings) findInPeers(s *situation) {
 	const dialOut = "Let the node dial out, or name peers with --addpeer."
-	switch calls := s.firstHop == etajson.WayLink; {
+	calls := s.firstHop == etajson.WayLink
+	switch {
 	case s.peers.all == 0:
 		severity, effect := critical, "own transactions wait"
 		if s.starting {

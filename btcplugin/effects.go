@@ -82,7 +82,8 @@ func (p *Plugin) carryOut(e *privaterelay.Effect) {
 		checks := e.Checks
 		p.work.Go(func() {
 			for _, c := range checks {
-				if abuse := p.validate(c); peer != nil {
+				abuse := p.validate(c)
+				if peer != nil {
 					peer.blame(abuse)
 				}
 			}

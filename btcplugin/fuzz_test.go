@@ -41,7 +41,8 @@ func FuzzReceive(f *testing.F) {
 			for script = script[:min(len(script), 400)]; len(script) >= 4; script = script[4:] {
 				who, tx, spoil := int(script[0])%len(peers), txs[int(script[2])%len(txs)], script[3]
 				peer, frame := peers[who], (*etawire.Frame)(nil)
-				switch what := script[1] % 13; what {
+				what := script[1] % 13
+				switch what {
 				case 0, 1:
 					frame = etawire.RelayFrame(relay.Message{Kind: relay.Spread + relay.Kind(what), Step: relay.Step(1 + script[2]/32), Full: true}, wallet.Raw(tx))
 				case 2:

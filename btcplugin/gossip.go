@@ -127,7 +127,8 @@ func (peer *Peer) Tx(tx *btcutil.Tx, process func() error) {
 		return // it was asked for before the node knew that it was behind
 	}
 	if peer.inventory.Arriving(tx) {
-		switch err := process(); {
+		err := process()
+		switch {
 		case p.node.isPublic(tx.Hash()):
 		case err == nil:
 			p.inventory.Orphaned(*tx.Hash())

@@ -33,10 +33,11 @@ func (peer *Peer) Receive(frame *etawire.Frame) {
 }
 
 func (peer *Peer) blame(abuse error) {
-	if p := peer.plugin; abuse != nil {
-		p.locked(func() { p.relay.Counters.Abuses++ })
-		peer.link.Misbehaved(abuseScore, abuse.Error())
+	if abuse == nil {
+		return
 	}
+	peer.plugin.locked(func() { peer.plugin.relay.Counters.Abuses++ })
+	peer.link.Misbehaved(abuseScore, abuse.Error())
 }
 
 func (peer *Peer) onHello(frame *etawire.Frame) error {

@@ -27,7 +27,8 @@ func TestViewAgreesWithAMempoolThatIsOfferedEverything(t *testing.T) {
 				spent := []wallet.Coin{coins[rng.IntN(len(coins))], coins[rng.IntN(len(coins))]}
 				msg := r.merge(wallet.Payment{Fee: 1000 << rng.IntN(6), Replaceable: rng.IntN(4) > 0}, slices.Compact(spent[:1+rng.IntN(2)])...)
 				tx := btcutil.NewTx(msg)
-				switch roll := rng.IntN(10); {
+				roll := rng.IntN(10)
+				switch {
 				case roll < 4:
 					result, err := v.Accept(r.check, tx)
 					_, refusal := r.offeredAll(pending).ProcessTransaction(tx, false, false, 0)

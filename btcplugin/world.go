@@ -42,7 +42,8 @@ func (p *Plugin) world() own.World {
 }
 
 func (p *Plugin) obstacle(view *guards.View) own.Wait {
-	switch peers := countPeers(p.peers); {
+	peers := countPeers(p.peers)
+	switch {
 	case peers.outbound > 0 && peers.knownOutbound == 0, p.guards.Awaits(view):
 		return own.Starting
 	case peers.outbound == 0 && len(p.guards.Lost(view)) > 0 && len(p.guards.Route(view)) == 0:

@@ -106,7 +106,8 @@ func (h *fuzzHost) wake(tx relay.TxID) {
 
 func (h *fuzzHost) check(actions []relay.Action) {
 	for _, a := range actions {
-		switch capable, up := h.peers[a.Peer]; a.Op {
+		capable, up := h.peers[a.Peer]
+		switch a.Op {
 		case relay.Send, relay.HandOver:
 			if !up || capable != (a.Op == relay.Send) || !fuzzWants(a.Peer, a.Tx) || a.Kind == relay.Token && a.Step == 0 {
 				h.t.Fatalf("%+v to a peer that is up: %v, capable: %v", a, up, capable)

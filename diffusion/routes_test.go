@@ -131,7 +131,8 @@ func TestSourceSendsNothingToAnInboundPeer(t *testing.T) {
 					holder = a.Peer
 				}
 			}
-			switch turn := rapid.IntRange(0, 3).Draw(t, "turn"); {
+			turn := rapid.IntRange(0, 3).Draw(t, "turn")
+			switch {
 			case holder >= 0 && turn == 0:
 				actions = e.Receive(now, holder, relay.Message{Tx: theTx, Kind: relay.Token, Step: 2})
 			case holder > 0 && turn == 1:

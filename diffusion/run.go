@@ -122,7 +122,8 @@ func (r *run) involves(peer relay.PeerID) bool {
 func (r *run) losePeer(peer relay.PeerID) {
 	r.wire.dropLink(peer)
 	orphaned, wasNextHop := r.tree.drop(peer), r.start.drop(peer)
-	switch phase := r.clock.phase; {
+	phase := r.clock.phase
+	switch {
 	case phase == handedOver && wasNextHop:
 		r.start.launch()
 	case phase == inStem && wasNextHop:

@@ -91,7 +91,8 @@ func (p *player) act(command string, args []string) {
 		p.net.watch = p.draw
 	}
 	node := func(word string, i int) relay.PeerID { return relay.PeerID(word[i] - 'A') }
-	switch n := p.net; command {
+	n := p.net
+	switch command {
 	case "stock":
 		n.stock[node(args[0], 0)] = true
 	case "version2":

@@ -34,7 +34,8 @@ func (t toolchain) fetchBtcd(ctx context.Context, dir string) error {
 
 	out, err := t.run(ctx, empty, nil, "mod", "download", "-json", btcdModule)
 	var download struct{ Zip, Error string }
-	if decodeErr := json.Unmarshal(out, &download); err == nil {
+	decodeErr := json.Unmarshal(out, &download)
+	if err == nil {
 		err = decodeErr
 	}
 	if download.Error != "" {

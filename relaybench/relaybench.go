@@ -79,7 +79,8 @@ func newCommand(protocols []Protocol) *cobra.Command {
 		ctx, stop = context.WithCancelCause(cmd.Context())
 		defer stop(nil)
 		cmd.SetContext(ctx)
-		if err := bench(cmd, args); ctx.Err() == nil {
+		err := bench(cmd, args)
+		if ctx.Err() == nil {
 			return err
 		}
 		return context.Cause(ctx)

@@ -124,7 +124,8 @@ func (s *supervisor) check(now time.Duration, a relay.Action) error {
 	tx, known := s.txs[a.Tx]
 	peer, linked := s.peers[a.Peer]
 	givesAway := a.Op == relay.HandOver || a.Op == relay.Announce
-	switch most := mostActions + actionsPerPeer*len(s.peers); {
+	most := mostActions + actionsPerPeer*len(s.peers)
+	switch {
 	case !known:
 		return errors.New("the Tx of an action is no transaction that the node is relaying")
 	case a.Op < relay.Send || a.Op > relay.Announce:

@@ -44,7 +44,10 @@ func newFitCommand() *cobra.Command {
 			}
 			if cmd.Flags().Changed("graph") {
 				report, err = fitOverlay(cmd, &file, graphFile, config.Seed)
-			} else if err = file.Unused(cmd); err == nil {
+			} else {
+				if err := file.Unused(cmd); err != nil {
+					return err
+				}
 				report, err = fitStudy(cmd, config.WithDefaultSizes())
 			}
 			if err != nil {

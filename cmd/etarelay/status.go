@@ -28,7 +28,8 @@ exits with 1 if an alert is critical, or if the node gives no status.`,
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			serve := cmd.Flags().Changed("metrics")
-			switch _, _, err := net.SplitHostPort(metrics); {
+			_, _, err := net.SplitHostPort(metrics)
+			switch {
 			case serve && err != nil:
 				return cli.Usagef("--metrics takes HOST:PORT, such as 127.0.0.1:9334, not %q", metrics)
 			case serve && asJSON:

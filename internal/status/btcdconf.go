@@ -51,7 +51,8 @@ func reachable(listen string) string {
 	if err != nil {
 		host = strings.Trim(listen, "[]")
 	}
-	switch ip, _ := netip.ParseAddr(host); {
+	ip, _ := netip.ParseAddr(host)
+	switch {
 	case host == "":
 		host = "localhost"
 	case ip == netip.IPv4Unspecified():

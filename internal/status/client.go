@@ -47,7 +47,8 @@ func call[T any](ctx context.Context, c Config, method string, result *T) *Probl
 		Result *T
 		Error  *btcjson.RPCError
 	}
-	switch err := json.Unmarshal(text, &answer); {
+	err = json.Unmarshal(text, &answer)
+	switch {
 	case response.StatusCode == http.StatusUnauthorized && c.Password == "":
 		return problemf(Password, "the node at %s wants a password, and none was found; give --configfile, or --rpcuser and --rpcpass", c.Server)
 	case response.StatusCode == http.StatusUnauthorized:

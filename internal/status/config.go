@@ -45,7 +45,8 @@ type Config struct {
 func RegisterFlags(set *pflag.FlagSet) {
 	for _, o := range flags.NewParser(new(Config), flags.None).Groups()[0].Options() {
 		short := strings.Trim(string(o.ShortName), "\x00")
-		switch _, isBool := o.Value().(bool); {
+		_, isBool := o.Value().(bool)
+		switch {
 		case o.Hidden:
 		case isBool:
 			set.BoolP(o.LongName, short, false, o.Description)

@@ -30,7 +30,8 @@ func (l *Link) Heard(items []Item) (echoes []*btcutil.Tx) {
 	for _, item := range items {
 		key := b.key(item.Txid)
 		if item.Wanted && !b.public(&item.Txid) && !b.mined.Has(key) && !b.rejected.Has(key) {
-			switch o := l.offers[key]; {
+			o := l.offers[key]
+			switch {
 			case o.shown:
 				echoes = append(echoes, o.tx)
 				delete(l.offers, key)

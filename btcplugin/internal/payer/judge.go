@@ -90,7 +90,8 @@ func (y *Payer) judge() {
 
 func (y *Payer) report(p *own.Payment, v *view.View, replacedIsPublic func() bool) {
 	var f own.Finding
-	switch err := v.Refusal(p.ID()); {
+	err := v.Refusal(p.ID())
+	switch {
 	case err == nil && v.Shows(p.ID()):
 		f.Verdict = own.Acceptable
 	case err == nil:

@@ -139,7 +139,8 @@ func (y *Payer) enter() (leave func()) {
 // record writes down what the machine has changed, and keeps the rest for the host.
 func (y *Payer) record() {
 	for _, a := range y.machine.Ready() {
-		switch p := a.Payment; a.Op {
+		p := a.Payment
+		switch a.Op {
 		case own.Save, own.Commit:
 			y.store.save(&p.Record, a.Op == own.Commit)
 			y.enrol(p)

@@ -73,7 +73,8 @@ func TestRandomUseKeepsTheLimitsAndLeavesNothing(t *testing.T) {
 			}
 		}
 		all = append(all, e)
-		switch peer, roll := relay.PeerID(rng.IntN(30)), rng.IntN(100); {
+		peer, roll := relay.PeerID(rng.IntN(30)), rng.IntN(100)
+		switch {
 		case roll < 2:
 			p.AddOwn(e)
 		case roll < 30:

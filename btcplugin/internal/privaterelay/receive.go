@@ -39,7 +39,8 @@ func Parse(frame *etawire.Frame) (m Message, err error) {
 	m.tx = btcutil.NewTx(tx)
 	m.tx.Hash()
 	m.tx.HasWitness()
-	if wtxid := relay.TxID(*m.tx.WitnessHash()); m.child {
+	wtxid := relay.TxID(*m.tx.WitnessHash())
+	if m.child {
 		m.Message = relay.Message{Tx: wtxid, Kind: relay.Spread, Full: true}
 	}
 	return m, nil

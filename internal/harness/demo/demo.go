@@ -112,7 +112,8 @@ func Start(ctx context.Context, opts Options) (*Demo, error) {
 		return nil, err
 	}
 	d := &Demo{opts: opts, network: network}
-	if d.payment, err = network.Wallet.Pay(wallet.Payment{}); err == nil {
+	d.payment, err = network.Wallet.Pay(wallet.Payment{})
+	if err == nil {
 		d.handovers = &handovers{txid: d.payment.TxHash(), nodes: network.Nodes, arcs: map[arc]bool{}}
 		err = d.connect(ctx, d.handovers.watch(ctx))
 	}

@@ -49,7 +49,8 @@ func (s *side) fill(ctx context.Context, id int) error {
 			cfg.Family = etawire.Diffusion
 		}
 		var peer *mock.Peer
-		if peer, err = s.Nodes[id].InboundMock(ctx, cfg); err == nil {
+		peer, err = s.Nodes[id].InboundMock(ctx, cfg)
+		if err == nil {
 			s.crowd = append(s.crowd, peer)
 		}
 	}

@@ -40,7 +40,8 @@ func play(ctx context.Context, p *Pair, script Script) error {
 	for ; err == nil && steps < len(script); steps++ {
 		if step := script[steps]; !g.ignores(string(step.Op)) {
 			g.story = append(g.story, fmt.Sprintf("%2d. %s", steps+1, step))
-			if err = g.do(step); err == nil {
+			err = g.do(step)
+			if err == nil {
 				err = g.agree(g.lookUps)
 			}
 		}

@@ -127,7 +127,8 @@ func (g *game) submit(s Step, e *entry) error {
 	// A late flood may have made it an orphan in the meantime.
 	var difference *Difference
 	if errors.As(err, &difference) && !difference.raced {
-		if difference.raced, err = g.isOrphan(e); err == nil {
+		difference.raced, err = g.isOrphan(e)
+		if err == nil {
 			return difference
 		}
 	}

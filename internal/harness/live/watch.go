@@ -29,7 +29,8 @@ func watchMempool(network *regtest.Network, node *regtest.Node, log *ledger) (st
 			log.accept(*txid, graph.Node(node.ID), network.Recorder.Now())
 		}})
 	if err == nil {
-		if err = client.NotifyNewTransactions(false); err == nil {
+		err = client.NotifyNewTransactions(false)
+		if err == nil {
 			return client.Shutdown, nil
 		}
 		client.Shutdown()

@@ -93,7 +93,8 @@ func (w *Network) Connect(ctx context.Context, edges ...Edge) ([]*Conn, error) {
 				return err
 			}
 			for range attempts {
-				if conns[i], err = w.open(ctx, e); err == nil {
+				conns[i], err = w.open(ctx, e)
+				if err == nil {
 					return nil
 				}
 			}
@@ -142,8 +143,11 @@ func (w *Network) open(ctx context.Context, e Edge) (*Conn, error) {
 	conn := &Conn{Link: l, Edge: e}
 	if e.Mock != nil {
 		conn.Peer, err = mock.Dial(ctx, l.Addr(), w.Params.Net, *e.Mock)
-	} else if err = w.Nodes[e.Dialer].dial(ctx, l.Addr()); err == nil {
-		err = w.Nodes[e.Dialer].awaitPeer(ctx, l.Addr)
+	} else {
+		err = w.Nodes[e.Dialer].dial(ctx, l.Addr())
+		if err == nil {
+			err = w.Nodes[e.Dialer].awaitPeer(ctx, l.Addr)
+		}
 	}
 	if err == nil {
 		err = listener.awaitPeer(ctx, l.Source)

@@ -124,7 +124,8 @@ func classOf(g Group) class {
 	if g.Upstream {
 		up = 1
 	}
-	switch kind, step := g.Kind, g.Step; {
+	kind, step := g.Kind, g.Step
+	switch {
 	case g.Early:
 		return classInvEarly
 	case kind == world.Inv:

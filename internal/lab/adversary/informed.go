@@ -89,7 +89,8 @@ func (in *Informed) LearnSources(lessons []Lesson) {
 			if best.Node == l.answer {
 				in.merit += 1 + bucket(best.P, []float64{Confident})
 			}
-			switch guess := best.Node; {
+			guess := best.Node
+			switch {
 			case guess == l.first:
 			case guess == l.answer:
 				won[l.context]++

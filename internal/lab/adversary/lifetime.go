@@ -123,7 +123,8 @@ func (w *walker) add(epoch int, e Ending) {
 	}
 	for range walkSweeps {
 		for v, role := range w.roles {
-			if slots := w.to[w.first[v]:w.first[v+1]]; !role.Spy {
+			if !role.Spy {
+				slots := w.to[w.first[v]:w.first[v+1]]
 				onward := 0.0
 				for _, peer := range slots {
 					onward += w.via(graph.Node(v), peer, &e)

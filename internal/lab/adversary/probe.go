@@ -103,7 +103,8 @@ func (o *Observer) addProbes(c *choice, b probeBlocks, v graph.Node) {
 		}
 		c.add(b.reaction.at(row, bucket(float64(ev.probed[i].after)/float64(o.trickle), reactionBounds)))
 	}
-	switch last := ev.probed[len(ev.probed)-1]; {
+	last := ev.probed[len(ev.probed)-1]
+	switch {
 	case ev.muted:
 	case sender && last.returned:
 		c.add(b.test.at(0, min(senderCleared+len(ev.probed)-1, testOutcomes-1)))

@@ -115,7 +115,8 @@ func (s Scenario) Validate() error {
 }
 
 func (s Scenario) validateLifetime() error {
-	switch links := max(s.Links(), s.Nodes); {
+	links := max(s.Links(), s.Nodes)
+	switch {
 	case s.Epochs < 0 || s.Epochs > maxEpochs:
 		return fmt.Errorf("--epochs must be from 0 to %d, not %d", maxEpochs, s.Epochs)
 	case !(s.Churn >= 0 && s.Churn <= 1):

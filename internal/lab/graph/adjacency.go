@@ -131,7 +131,8 @@ func (a adjacency) readMultiline(lines *lineReader, links *textLinks) error {
 			}
 			return links.add(l, node, canonical(fields[0]))
 		}
-		if left, err = strconv.Atoi(cell(fields, 1)); err != nil || left < 0 || len(fields) != 2 {
+		left, err = strconv.Atoi(cell(fields, 1))
+		if err != nil || left < 0 || len(fields) != 2 {
 			return errors.New("want a node and the number of its peers, as in a multiline adjacency list")
 		}
 		node = canonical(fields[0])

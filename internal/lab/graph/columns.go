@@ -25,7 +25,8 @@ func (t *table) pickColumns(firstTwo bool) (p pair, named bool, err error) {
 	if !headed && indexHeading.MatchString(letters(cell(t.headings, from))) {
 		nodes, headed = nodePair(t.headings, from+1)
 	}
-	switch first := (pair{from, from + 1}); {
+	first := (pair{from, from + 1})
+	switch {
 	case t.wayColumn == 1 && letters(cell(t.rows[0], 1)) == "":
 		return pair{0, 2}, true, nil
 	case t.headerIsShort():
@@ -60,7 +61,8 @@ func (t *table) restAreNoNodes(p pair) bool {
 	cleared := make([]bool, max(t.width, p.listener+1))
 	for _, row := range t.rows {
 		for c := p.listener + 1; c < len(row); c++ {
-			switch f := row[c]; {
+			f := row[c]
+			switch {
 			case c == t.wayColumn || isAttributes(f) || isFraction(f) || wordNames && isNumber(f):
 				cleared[c] = true
 			case f != "" && !isNumber(f):

@@ -91,7 +91,8 @@ func groupLength(text string) int {
 	opener, closer := text[0], closers[strings.IndexByte(openers, text[0])]
 	var quote byte
 	for i, depth := 1, 1; i < len(text); i++ {
-		switch c := text[i]; {
+		c := text[i]
+		switch {
 		case quote != 0 && c == '\\':
 			i++
 		case quote != 0:

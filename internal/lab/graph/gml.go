@@ -66,7 +66,8 @@ func readGML(r *bufio.Reader, b *builder) (err error) {
 		if !tokens.Scan() && tokens.Err() != nil {
 			return errLongItem // the input keeps any other cause
 		}
-		switch value := tokens.Text(); {
+		value := tokens.Text()
+		switch {
 		case value == "":
 			return errors.New("the GML is cut short")
 		case value == "]" || strings.ContainsAny(key, `[]"`):

@@ -107,7 +107,8 @@ func (st style) findHeader(sample []line) (h header) {
 func (st style) nameUses(sample []line) map[string]int {
 	uses, seen := map[string]int{}, map[string]bool{"": true}
 	for _, l := range sample {
-		if fields, _ := st.separator.splitOwn(l); !seen[l.text] {
+		fields, _ := st.separator.splitOwn(l)
+		if !seen[l.text] {
 			seen[l.text] = true
 			uses[cell(fields, st.names.dialer)]++
 			uses[cell(fields, st.names.listener)]++

@@ -95,7 +95,8 @@ func decode(r *bufio.Reader) *bufio.Reader {
 	from := func(order unicode.Endianness) *bufio.Reader {
 		return bufio.NewReaderSize(transform.NewReader(r, unicode.UTF16(order, unicode.UseBOM).NewDecoder()), headBytes)
 	}
-	switch head := peek(r); {
+	head := peek(r)
+	switch {
 	case len(head) < 2:
 	case head[:2] == "\xff\xfe" || head[0] != 0 && head[1] == 0:
 		return from(unicode.LittleEndian)

@@ -85,7 +85,8 @@ func (j jsonReader) readObject(depth int) (other string, err error) {
 			return "", err
 		}
 		name, _ := key.(string)
-		switch isArray := value == json.Delim('['); {
+		isArray := value == json.Delim('[')
+		switch {
 		case isArray && (name == "links" || name == "edges" || name == "channels" && !isGraph):
 			isGraph, err = true, j.readLinks(name)
 		case isArray && name == "nodes":

@@ -87,7 +87,8 @@ func (r *lineReader) next() (line, error) {
 			return line{}, err
 		}
 		// A spreadsheet saves an empty row as separators alone.
-		switch content := strings.TrimLeft(text, " \t,;\"\u00a0\x1a"); {
+		content := strings.TrimLeft(text, " \t,;\"\u00a0\x1a")
+		switch {
 		case content == "":
 		case !isComment(content):
 			r.filled++
@@ -125,7 +126,8 @@ func endsInQuote(text string) bool {
 
 func (r *lineReader) scan() (string, error) {
 	if !r.scanner.Scan() {
-		switch err := r.scanner.Err(); {
+		err := r.scanner.Err()
+		switch {
 		case errors.Is(err, bufio.ErrTooLong):
 			return "", fmt.Errorf("line %d: longer than the limit of %d bytes", r.number+1, maxItemBytes)
 		case err != nil:
@@ -135,7 +137,8 @@ func (r *lineReader) scan() (string, error) {
 	}
 	r.number++
 	// Files that were joined together have a mark in the middle too.
-	switch text := strings.TrimPrefix(r.scanner.Text(), byteOrderMark); {
+	text := strings.TrimPrefix(r.scanner.Text(), byteOrderMark)
+	switch {
 	case r.number > r.most:
 		return "", fmt.Errorf("line %d: the limit is %d lines", r.number, r.most)
 	case strings.ContainsRune(text, 0):

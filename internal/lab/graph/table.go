@@ -73,7 +73,8 @@ func newTable(sample []line, says declaration, opts Options) (*table, error) {
 
 func (t *table) takeRows(sample []line) error {
 	for _, l := range sample {
-		if fields, _ := t.separator.splitOwn(l); !t.isHeader(sample, l) {
+		fields, _ := t.separator.splitOwn(l)
+		if !t.isHeader(sample, l) {
 			for len(fields) > 2 && fields[len(fields)-1] == "" {
 				fields = fields[:len(fields)-1]
 			}
@@ -146,7 +147,8 @@ func readTable(lines *lineReader, says declaration, opts Options, links *textLin
 func (t *table) findHeadings(start []line, st style, opts Options) (err error) {
 	for i, l := range start[:min(len(start), maxHeaderLines)] {
 		fields, _ := t.separator.splitOwn(l)
-		if _, err = opts.findColumns(fields); err == nil {
+		_, err = opts.findColumns(fields)
+		if err == nil {
 			t.header = header{i + 1, fields}
 			return nil
 		}

@@ -56,7 +56,8 @@ func readLines(lines *lineReader, says declaration, opts Options, b *builder) (e
 	if opts.format != "" && !says.firstTwo {
 		says = declaration{undirected: says.undirected}
 	}
-	switch links, list := (&textLinks{builder: b}), newAdjacency(lines.sample); {
+	links, list := (&textLinks{builder: b}), newAdjacency(lines.sample)
+	switch {
 	case opts.format == edgeList || says.firstTwo:
 		err = readTable(lines, says, opts, links)
 	case list.isMultiline():

@@ -42,7 +42,8 @@ func readXML(r *bufio.Reader, b *builder) error {
 			x.open = x.open[:len(x.open)-1]
 		}
 		var syntax *xml.SyntaxError
-		switch line, _ := decoder.InputPos(); {
+		line, _ := decoder.InputPos()
+		switch {
 		case errors.As(err, &syntax) && strings.Contains(syntax.Msg, "unexpected EOF"):
 			return errors.New("the XML is cut short")
 		case syntax != nil:

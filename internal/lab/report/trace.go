@@ -66,7 +66,8 @@ func (t *TraceWriter) For(result bench.Result, point Point) bench.Observer {
 				float64(s.At.Microseconds()) / 1e6, float64(arc.Micros) / 1e6, b.World.From(s.Arc), arc.To, arc.Outbound,
 				cmp.Or(sightingKinds[s.Kind], s.Kind.String()), s.Step,
 			}
-			if seen := &line.Sightings[i]; s.Kind == world.Call {
+			if s.Kind == world.Call {
+				seen := &line.Sightings[i]
 				seen.LatencyS, seen.To, seen.Outbound = 0, world.Nobody, true
 			}
 		}

@@ -103,7 +103,8 @@ func (s *Sim) fetchDelay(v graph.Node, arc *world.Arc) (delay micros) {
 func (s *Sim) hear(now micros, id world.ArcID) {
 	arc := &s.world.Arcs[id]
 	s.witness(now, arc.Back, (*own.Machine).Heard)
-	switch n := &s.nodes[arc.To]; {
+	n := &s.nodes[arc.To]
+	switch {
 	case n.public:
 	case s.hasCrossed(id) && s.flood.runs[arc.To] == patchedBtcd && !s.inVain(s.world.From(id), arc):
 		// The node need not fetch what this peer knows it to have. A spy that withholds would keep quiet here.

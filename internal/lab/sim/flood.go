@@ -84,7 +84,8 @@ func (s *Sim) loadFlood() {
 }
 
 func (s *Sim) softwareOf(v graph.Node) software {
-	switch p, role := s.cfg.Protocol, s.world.Roles[v]; {
+	p, role := s.cfg.Protocol, s.world.Roles[v]
+	switch {
 	case s.world.RunsCore(v), role.Capable && p.core:
 		return bitcoinCore
 	case role.Capable && p.New != nil:

@@ -160,7 +160,8 @@ func TestGuardsAndKeysLastUntilThePeerLeavesOrRetires(t *testing.T) {
 				if want := s.peersOf(v, nil); !slices.Equal(told, want) {
 					t.Fatalf("node %d knows of %+v, not %+v", v, told, want)
 				}
-				switch stayed := s.world.Identity(guards[v].Node) == guards[v]; {
+				stayed := s.world.Identity(guards[v].Node) == guards[v]
+				switch {
 				case !stayed && p.guard().Key == keys[v]:
 					t.Fatalf("node %d kept the key of a guard that left", v)
 				case stayed && p.guard().Key != keys[v]:

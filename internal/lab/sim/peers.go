@@ -118,7 +118,8 @@ func (s *Sim) peer(v graph.Node, id world.ArcID) relay.Peer {
 // claimsSupport reports whether a peer tells v that it runs the protocol. A spy that
 // poses as a stock node sends v no private message either.
 func (s *Sim) claimsSupport(v, peer graph.Node) bool {
-	switch own, far := s.world.Roles[v], s.world.Roles[peer]; {
+	own, far := s.world.Roles[v], s.world.Roles[peer]
+	switch {
 	case !far.Capable || own.Spy == far.Spy:
 		return far.Capable
 	case own.Spy:

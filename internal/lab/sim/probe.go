@@ -39,7 +39,8 @@ func (s *Sim) muting() bool { return s.probe.rounds > 0 && s.cfg.Plan.Probe.Mute
 // withholds reports whether a probing spy keeps a message from its engine. ends is
 // set for the message that ended the path.
 func (s *Sim) withholds(now micros, p parcel, ends bool) bool {
-	switch pr := &s.probe; {
+	pr := &s.probe
+	switch {
 	case s.cfg.Plan.Probe == "" || !s.trace.Path.Caught || !s.flood.spied[p.arc]:
 		return false
 	case ends:

@@ -200,7 +200,8 @@ func (s *Sim) relay(source graph.Node, suspects []graph.Node, enough func([]worl
 // play handles events until there is none, or the spies have seen enough.
 func (s *Sim) play(enough func([]world.Sighting) bool) {
 	for e, ok := s.queue.pop(); ok; e, ok = s.queue.pop() {
-		switch v := graph.Node(e.ref); e.kind {
+		v := graph.Node(e.ref)
+		switch e.kind {
 		case invArrives:
 			s.hear(e.at(), world.ArcID(e.ref))
 		case coreGivesUp:
@@ -275,7 +276,8 @@ func (s *Sim) hold(v graph.Node) {
 
 // extendPath notes that the transaction has come to v, if it is still on its path.
 func (s *Sim) extendPath(v graph.Node) {
-	switch path, role := &s.trace.Path, s.world.Roles[v]; {
+	path, role := &s.trace.Path, s.world.Roles[v]
+	switch {
 	case s.originKnown || path.Caught:
 	case role.Spy:
 		path.Caught = true

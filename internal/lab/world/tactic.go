@@ -91,7 +91,8 @@ func (p Plan) HidesFrom(w *World, v graph.Node) bool {
 	}
 	lead := 0
 	for _, a := range w.ArcsOf(v) {
-		switch role := w.Roles[a.To]; {
+		role := w.Roles[a.To]
+		switch {
 		case !a.Outbound || role.Spy:
 		case role.Capable:
 			lead++

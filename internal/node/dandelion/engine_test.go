@@ -59,7 +59,8 @@ func TestPlusPlusFixesRoutesAndCoinForAnEpoch(t *testing.T) {
 func TestOriginalHasOneSuccessorAndNoEmbargo(t *testing.T) {
 	e, successors, fluffed := node(Original(), 1), map[relay.PeerID]bool{}, 0
 	for i := range 250 {
-		switch actions := e.Receive(0, relay.PeerID(8+i%8), stemMessage(byte(i))); {
+		actions := e.Receive(0, relay.PeerID(8+i%8), stemMessage(byte(i)))
+		switch {
 		case len(actions) != 1:
 			t.Fatalf("actions %+v", actions)
 		case actions[0].Op == relay.Publish:

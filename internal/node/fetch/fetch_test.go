@@ -37,7 +37,8 @@ func TestWithholdersDelayAnHonestPeerOnlySoFar(t *testing.T) {
 			if now == announced {
 				note(tracker.Announced(now, honest, tx))
 			}
-			switch spy := peer(firstSpy + rng.IntN(spies)); rng.IntN(20) {
+			spy := peer(firstSpy + rng.IntN(spies))
+			switch rng.IntN(20) {
 			case 0:
 				note(tracker.Failed(now, spy.ID, tx))
 			case 1:

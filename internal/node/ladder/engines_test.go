@@ -133,7 +133,8 @@ func TestNoPeerHoldsAPaymentPastTheLimit(t *testing.T) {
 			connect()
 			h.do(h.Submit(0, tx))
 			for h.Pending() > 0 && h.now < time.Hour {
-				switch i := rng.IntN(len(up) + 1); {
+				i := rng.IntN(len(up) + 1)
+				switch {
 				case i == len(up):
 					connect()
 				case seed%2 == 0 && rng.IntN(2) == 0:

@@ -46,7 +46,8 @@ func (s *Sender) link(target string, r Round) outcome {
 			conn.Close()
 			return outcome{atTarget, fmt.Errorf("the Tor proxy %s reaches no target: %w", s.cfg.Proxy, err)}
 		}
-		switch end := s.call(conn, target, r, m); {
+		end := s.call(conn, target, r, m)
+		switch {
 		case errors.Is(end.err, errNoV2):
 			m.v2 = false
 		case errors.Is(end.err, errNeedsWitness):
@@ -106,7 +107,8 @@ func (s *Sender) converse(conn net.Conn, r Round, m manner, told chan<- struct{}
 	if x.isBtcd() {
 		time.Sleep(btcdPause)
 	}
-	switch err := r.Announce(func() error { return x.say(x.inv()) }); {
+	err = r.Announce(func() error { return x.say(x.inv()) })
+	switch {
 	case errors.Is(err, ErrRecalled):
 		return outcome{recalled, nil}
 	case err != nil:

@@ -75,7 +75,8 @@ func (mp *TxPool) draft(tx *btcutil.Tx, extra []*TxDesc) *TxPool {
 
 	var up func(chainhash.Hash)
 	up = func(txid chainhash.Hash) {
-		switch desc := mp.pool[txid]; {
+		desc := mp.pool[txid]
+		switch {
 		case desc == nil || draft.pool[txid] != nil:
 		case !contested:
 			draft.pool[txid] = desc

@@ -102,7 +102,8 @@ func (n *Node) receive(from *peer, tx *wire.MsgTx) {
 	txid := tx.TxHash()
 	from.knows[txid] = true
 	delete(n.wanted, txid)
-	switch err := n.accept(tx); {
+	err := n.accept(tx)
+	switch {
 	case errors.Is(err, errOrphan):
 		n.orphans = append(n.orphans, orphan{tx, from})
 		// It cannot tell a missing parent from one that was confirmed long ago.

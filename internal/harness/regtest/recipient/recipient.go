@@ -40,7 +40,8 @@ var coreVersion = slices.Concat([]byte{0x80, 0x11, 1, 0}, make([]byte, 76), []by
 
 // Check returns how a caller differs from Core, whose hang-up may be late by slack.
 func (p Probe) Check(s Sight, slack time.Duration) error {
-	switch heard := strings.Join(s.Commands, " "); {
+	heard := strings.Join(s.Commands, " ")
+	switch {
 	case !bytes.Equal(s.Version, coreVersion):
 		return fmt.Errorf("%s: the version is %x, not %x", p.Name, s.Version, coreVersion)
 	case heard != p.hears:
