@@ -160,7 +160,6 @@ func newLife(t *testing.T, script lifeScript) *life {
 		opts.Fallback = Fallback(script.Mode)
 	}
 	l := &life{rig: newRig(t, script.Seed, opts), lifeScript: script, luck: rand.New(rand.NewPCG(script.Seed, 0))}
-	l.dir = memoryDir(t)
 	l.open()
 	return l
 }

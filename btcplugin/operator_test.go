@@ -58,7 +58,7 @@ func TestFirstHopIsHowTheNextPaymentLeaves(t *testing.T) {
 		newChain := rapid.Bool().Draw(rt, "new chain")
 		var said, did etajson.Way
 		runRig(t, rapid.Uint64().Draw(rt, "seed"), opts, func(_ *testing.T, r *rig) {
-			r.dir, r.newChain = memoryDir(t), newChain
+			r.newChain = newChain
 			if calls {
 				r.named = named
 				r.newFarNodes().set(party{Conduct: keeps}, named...)

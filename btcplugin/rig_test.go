@@ -97,7 +97,7 @@ func newRig(t *testing.T, seed uint64, opts Options) *rig {
 	defaults := DefaultOptions()
 	opts.Profile, opts.Eta, opts.Fallback = cmp.Or(opts.Profile, defaults.Profile), defaults.Eta, cmp.Or(opts.Fallback, defaults.Fallback)
 	r := &rig{
-		t: t, seed: seed, dialled: make(chan string, 1000), dir: t.TempDir(), flags: opts, sigCache: txscript.NewSigCache(1000),
+		t: t, seed: seed, dialled: make(chan string, 1000), dir: memoryDir(t), flags: opts, sigCache: txscript.NewSigCache(1000),
 		utxos: map[wire.OutPoint]*wire.TxOut{}, floods: map[chainhash.Hash]int{},
 	}
 	var err error

@@ -234,7 +234,7 @@ func playTwins(t *testing.T, seed uint64, script twin.Script, vary ...func(*twin
 		fallback := map[twin.Setting]Fallback{twin.Flooding: FallbackFlood, twin.Hold: FallbackHold}[script.Setting]
 		for node := range w.rigs {
 			r := newRig(t, seed, Options{Fallback: fallback})
-			r.dir, r.random, w.rigs[node] = memoryDir(t), &dice{seed: seed}, r
+			r.random, w.rigs[node] = &dice{seed: seed}, r
 			switch script.Setting {
 			case twin.Tor:
 				r.tor = &fakeTor{}

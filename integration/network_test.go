@@ -3,6 +3,7 @@ package integration
 import (
 	"context"
 	"flag"
+	"os"
 	"slices"
 	"strings"
 	"testing"
@@ -18,6 +19,15 @@ import (
 )
 
 var raceNodes = flag.Bool("racenodes", false, "run btcd under the race detector")
+
+// TestMain runs four tests at once on any machine, since they mostly wait for their nodes'
+// timers. -parallel still changes that.
+func TestMain(m *testing.M) {
+	if err := flag.Set("test.parallel", "4"); err != nil {
+		panic(err)
+	}
+	os.Exit(m.Run())
+}
 
 // patience bounds a test after its nodes have started. Only a failure meets it.
 const patience = 2 * time.Minute
