@@ -16,7 +16,7 @@ import (
 	"github.com/etarelay/etarelay/relay"
 )
 
-// The limits that docs/operating.md states.
+// The limits that docs/limits.md states.
 const (
 	poolBytes       = 16 << 20
 	shareBytes      = 2 << 20

@@ -1,9 +1,3 @@
-// Package relaybench benchmarks a relay protocol of your own.
-//
-// Give it a constructor for a [relay.Engine], and your program becomes
-// "etarelay bench" with that protocol among the built-in ones: the same flags,
-// scenarios, spies and reports. The folder example has a whole program, and
-// docs/own-protocol.md says what an engine can count on.
 package relaybench
 
 import (

@@ -1,7 +1,3 @@
-// Package differential plays one script on a network that relays privately, the
-// subject, and on one that floods, the control. It compares what a wallet sees on
-// each, and what reaches a miner. docs/differences.md gives the method, and lists
-// the differences that are allowed.
 package differential
 
 import (
