@@ -93,6 +93,18 @@ func (g *game) ask(calls []regtest.Request) (subject, control []answer, err erro
 	return answers[g.subject], answers[g.control], err
 }
 
+// agreeOnLedger compares what both homes hold of each transaction, and notes that they agree.
+// No smaller comparison may note that: a peer can bring one back to either side at any time.
+func (g *game) agreeOnLedger(calls func() []regtest.Request) error {
+	if err := g.agree(calls); err != nil {
+		return err
+	}
+	for _, e := range g.ledger {
+		e.agreed = e.status
+	}
+	return nil
+}
+
 // agree fails unless both homes give the same answers, once the allowed differences
 // are evened out.
 func (g *game) agree(calls func() []regtest.Request) error {
@@ -105,14 +117,8 @@ func (g *game) agree(calls func() []regtest.Request) error {
 			return err
 		}
 		difference, err := g.compare(calls())
-		if err != nil {
+		if difference == nil || err != nil {
 			return err
-		}
-		if difference == nil {
-			for _, e := range g.ledger {
-				e.agreed = e.status
-			}
-			return nil
 		}
 		if difference.raced, err = g.hasRaced(); err != nil {
 			return err

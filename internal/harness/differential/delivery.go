@@ -126,7 +126,7 @@ func (g *game) agreeOnReturned() error {
 	// one. One that came back to the control may be the missing one.
 	isBack := func(e *entry) bool { return e.gone() && public[e.txid] || e.status == held && e.agreed != held }
 	if err == nil && slices.ContainsFunc(g.ledger, isBack) {
-		err = g.agree(g.lookUps)
+		err = g.agreeOnLedger(g.lookUps)
 	}
 	return err
 }

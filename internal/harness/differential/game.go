@@ -42,7 +42,7 @@ func play(ctx context.Context, p *Pair, script Script) error {
 			g.story = append(g.story, fmt.Sprintf("%2d. %s", steps+1, step))
 			err = g.do(step)
 			if err == nil {
-				err = g.agree(g.lookUps)
+				err = g.agreeOnLedger(g.lookUps)
 			}
 		}
 	}
@@ -90,7 +90,7 @@ func (g *game) close() error {
 	if err := g.do(Step{Op: mine}); err != nil {
 		return err
 	}
-	if err := cmp.Or(g.agree(g.audit), g.checkBans()); err != nil {
+	if err := cmp.Or(g.agreeOnLedger(g.audit), g.checkBans()); err != nil {
 		return err
 	}
 	// What is left would otherwise be repeated during later scripts.
