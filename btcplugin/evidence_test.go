@@ -255,6 +255,31 @@ func TestPeersThatKnowAreRemindedWhateverTheBlocks(t *testing.T) {
 	})
 }
 
+// A btcd that holds a bump and its original as orphans ignores the inv that comes with their
+// parent's, and may then keep the original.
+func TestPassedOverChildIsOfferedOnceMoreAfterItsParent(t *testing.T) {
+	withRig(t, Options{}, func(t *testing.T, r *rig) {
+		peers, stranger := r.stockPeers(4), r.dial(inbound, 0)
+		parent, single := r.published(), r.payment()
+		child := r.childOf(parent)
+		r.send(child, single)
+		fetchLikeCore(time.Minute, child, peers...)
+		r.mine()
+		pass(5 * time.Second)
+		copies := func(tx *wire.MsgTx) (sum int) {
+			for _, far := range peers {
+				sum += far.copies(tx)
+			}
+			return sum
+		}
+		ofChild, ofSingle := copies(child), copies(single)
+		pass(40 * time.Second)
+		require.Equal(t, ofChild+len(peers), copies(child))
+		require.Equal(t, ofSingle, copies(single), "it can be no orphan")
+		require.Zero(t, stranger.copies(child))
+	})
+}
+
 func TestWiderStepTellsNoInboundPeerWhenTheOutboundOnesHaveLeft(t *testing.T) {
 	withRig(t, Options{}, func(t *testing.T, r *rig) {
 		cores, stranger, tx := r.stockPeers(8), r.modern(inbound), r.payment()

@@ -99,6 +99,8 @@ func (m *Machine) due(p *Payment, promise journal.Promise) plan {
 	switch {
 	case p.busy:
 		return plan{}
+	case promise == Deliver && m.followsUp(p):
+		return plan{step: journal.Remind, to: m.chosen(p, p.isKnownTo)}
 	case m.calls(p):
 		return m.nextCall(p)
 	case p.lastResult() == journal.NotReached && p.lastStep() != journal.Call && m.age(p) < retryGap:
@@ -187,6 +189,23 @@ func (m *Machine) widens(p *Payment) bool {
 		return m.cfg.Handover && p.Held >= relay.StrandedWait
 	}
 	return p.Silence >= ladder.Limit(m.cfg.Trickle) && !p.hasResult(journal.Fetched)
+}
+
+// followsUp reports whether a child is to be offered once more, now that the outbound peers have
+// had time to fetch its parents. btcd ignores an inv for one of its orphans, and when their parent
+// comes it keeps any one of those that conflict. That may be the one that the child has replaced.
+func (m *Machine) followsUp(p *Payment) bool {
+	for _, a := range slices.Backward(p.Attempts) {
+		switch {
+		case a.Inherited:
+		case a.Passed <= p.Cleared || a.Step == journal.Remind || a.Step == journal.Flood:
+			return false
+		case a.Step == journal.Widen:
+			isChild := !p.NewestParent.IsZero() || len(m.parentsOf(p)) > 0
+			return isChild && m.now.Sub(a.Began) >= m.stepTime() && len(m.chosen(p, p.isKnownTo)) > 0
+		}
+	}
+	return false
 }
 
 // floodIsDue reports whether no other way is left. A flood shows the source.
