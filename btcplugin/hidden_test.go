@@ -84,6 +84,17 @@ func TestGuardThatIsBrieflyAwayIsTriedAgainBeforeTheNext(t *testing.T) {
 	}
 }
 
+func TestGuardThatAnswersProbesAndHangsUpOnPaymentsIsPassedOver(t *testing.T) {
+	withNamed(t, Options{}, (*rig).stock, func(t *testing.T, r *rig, far *farNodes, peers []*remote) {
+		far.set(party{Conduct: hangsUp}, named[0])
+		tx := r.payment()
+		r.send(tx)
+		pass(ladder.Wait(trickle) + 5*time.Second)
+		require.Contains(t, far.given(tx), named[1])
+		require.Zero(t, copiesAt(peers, tx)+far.linksTo(named[2]))
+	})
+}
+
 func TestLostGuardIsPassedOverUntilItIsBack(t *testing.T) {
 	withNamed(t, Options{}, (*rig).stock, func(t *testing.T, r *rig, far *farNodes, _ []*remote) {
 		far.set(party{Conduct: dead}, named[0])

@@ -67,15 +67,24 @@ func (k *Keeper) redial(v *View) (work Work) {
 	for _, address := range k.missing(v, k.stored(), k.hidesStored(v)) {
 		switch {
 		case k.hidesStored(v):
-			work.Probe = k.ifDue(work.Probe, address)
+			work.Probe = k.probeIfDue(work.Probe, address)
 		case k.cfg.Dials && !k.contact(address).spared:
 			work.Dial = k.ifDue(work.Dial, address)
 		}
 	}
 	for _, address := range k.missing(v, k.cfg.Named, true) {
-		work.Probe = k.ifDue(work.Probe, address)
+		work.Probe = k.probeIfDue(work.Probe, address)
 	}
 	return work
+}
+
+// probeIfDue waits until payments have tried a guard in vain, and have had as long again to move
+// on. One that answers probes and hangs up on payments would otherwise keep them for ever.
+func (k *Keeper) probeIfDue(due []string, address string) []string {
+	if k.contact(address).failingFor < 2*k.cfg.Patience {
+		return due
+	}
+	return k.ifDue(due, address)
 }
 
 // missing returns the guards that are not up, until enough have come that are.
