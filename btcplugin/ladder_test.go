@@ -136,6 +136,31 @@ func TestPaymentThatNoOutboundPeerHearsIsFloodedWithinTheBound(t *testing.T) {
 	}
 }
 
+// No block passes over what no outbound peer has heard, so nothing else would repeat the flood.
+func TestLastResortIsTakenAgainAfterARestartAndForABump(t *testing.T) {
+	withRig(t, Options{}, func(t *testing.T, r *rig) {
+		connect := func() {
+			deafen(r.stock())
+			r.dial(inbound, 0)
+		}
+		connect()
+		coin := r.coin()
+		tx, bump := r.spend(coin, wallet.Payment{Replaceable: true}), r.spend(coin, wallet.Payment{Fee: 5000})
+		r.send(tx)
+		pass(2 * bound)
+		require.EqualValues(t, 1, r.Info().Counters.Fallbacks)
+
+		r.restart()
+		connect()
+		pass(2 * bound)
+		require.EqualValues(t, 1, r.Info().Counters.Fallbacks, "the counters begin anew")
+
+		r.send(bump)
+		pass(2 * bound)
+		require.Equal(t, 1, r.flooded(bump))
+	})
+}
+
 func TestRepeatReachesAStrangerOnlyAfterBlocksHavePassedItOver(t *testing.T) {
 	for beginning, begin := range repeats {
 		for _, kind := range []string{"stock", "capable"} {

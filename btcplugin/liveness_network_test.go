@@ -7,6 +7,7 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
+	"testing/synctest"
 	"time"
 
 	"github.com/btcsuite/btcd/btcutil/v2"
@@ -140,7 +141,10 @@ func (l *life) join(n *neighbour) {
 
 func (l *life) disconnect(n *neighbour) {
 	if n.far != nil {
+		// The tap must not miss a write that is under way, as after another peer has left.
+		synctest.Wait()
 		n.far.leave()
+		synctest.Wait()
 		l.tap()
 		n.far = nil
 	}
@@ -284,7 +288,7 @@ func (l *life) findBlock(kind move) {
 	var txs []*wire.MsgTx
 	for _, p := range l.purchases {
 		hasCoin := p.parent == nil || p.parent.mined != nil && p.parent.mined.TxHash() == p.coin.OutPoint.Hash
-		if kind == fullBlock || p.mined != nil || !hasCoin {
+		if kind == fullBlock || p.mined != nil || p.beaten || !hasCoin {
 			continue
 		}
 		l.netMu.Lock()
@@ -296,6 +300,9 @@ func (l *life) findBlock(kind move) {
 		l.netMu.Unlock()
 		if p.mined != nil {
 			txs = append(txs, p.mined)
+			for _, other := range l.purchases {
+				other.beaten = other.beaten || other != p && other.coin.OutPoint == p.coin.OutPoint
+			}
 		}
 	}
 	if kind != fullBlock {

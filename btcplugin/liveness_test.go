@@ -120,6 +120,9 @@ type purchase struct {
 	mined   *wire.MsgTx
 	aborted bool
 
+	// beaten is set once a block has another spend of its coin: one that was aborted too late.
+	beaten bool
+
 	// roomy counts the blocks with room since it began, and missed those of them in which
 	// a flood would have had it.
 	roomy, missed int
@@ -129,7 +132,7 @@ func (p *purchase) latest() *wire.MsgTx { return p.versions[len(p.versions)-1] }
 
 // isOpen reports whether the wallet still waits for it.
 func (p *purchase) isOpen() bool {
-	if p.mined != nil || p.aborted {
+	if p.mined != nil || p.aborted || p.beaten {
 		return false
 	}
 	return p.parent == nil || p.parent.isOpen() || p.parent.mined != nil && p.parent.mined.TxHash() == p.coin.OutPoint.Hash

@@ -221,7 +221,15 @@ func (m *Machine) floodIsDue(p *Payment) bool {
 	}
 	// Some peer has heard the node all this time, and no outbound one.
 	heard := p.hasResult(journal.Announced) || slices.ContainsFunc(p.recipients, func(r recipient) bool { return r.holds })
-	return p.Silence >= ladder.Bound(m.cfg.Trickle) && !heard && !p.Exposed() && m.outboundHadTheirTurn(p)
+	return p.Silence >= ladder.Bound(m.cfg.Trickle) && !heard && m.owesFlood(p) && m.outboundHadTheirTurn(p)
+}
+
+// owesFlood reports whether the peers of this start have had time to connect, and no flood of
+// the payment itself. One from before may have ended with the node, before any trickle.
+func (m *Machine) owesFlood(p *Payment) bool {
+	return m.now.Sub(m.started) >= StartGrace && !p.Has(func(a *journal.Attempt) bool {
+		return a.Step == journal.Flood && a.Left() && !a.Inherited && a.Began.After(m.started)
+	})
 }
 
 // outboundHadTheirTurn goes by the first time that they were told, or a peer that keeps
