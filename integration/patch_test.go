@@ -231,6 +231,22 @@ func TestMempoolFollowsTheBlocksThatTheNodeCatchesUpOn(t *testing.T) {
 	require.False(t, s.isPublic(node, tx))
 }
 
+// TestNodeThatHasUndoneBlocksIsNotCatchingUp needs the clean restart, which makes btcd's best header
+// that of its tip.
+func TestNodeThatHasUndoneBlocksIsNotCatchingUp(t *testing.T) {
+	s := newScene(t, regtest.Config{Nodes: withFlags(), Simnet: true})
+	node, tx := s.Nodes[0], s.payment()
+	s.mineEmpty(3)
+	s.ok(node.Stop(s.ctx))
+	s.ok(node.Restart(s.ctx))
+	s.ok(s.Invalidate(s.ctx, 3))
+
+	peer := s.inbound(node, ordinary)
+	s.settle(peer, invOf(wire.InvTypeTx, tx.TxHash()))
+	s.send(peer, tx)
+	require.True(t, s.isPublic(node, tx))
+}
+
 // TestTakesAWitnessFromAPeerWithNoServices plays Bitcoin Core's -privatebroadcast.
 func TestTakesAWitnessFromAPeerWithNoServices(t *testing.T) {
 	s := newScene(t, regtest.Config{Nodes: withFlags()})

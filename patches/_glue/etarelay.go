@@ -88,13 +88,10 @@ func (s *server) initPrivateRelay() (err error) {
 		CheckOwn: func(tx *btcutil.Tx, extra []*mempool.TxDesc, freeBytes float64) (*mempool.MempoolAcceptResult, error) {
 			return s.txMemPool.CheckOwn(s.chain, tx, extra, freeBytes)
 		},
-		Has:    s.txMemPool.HaveTransaction,
-		Blocks: s.blocksFromTip,
-		Spent:  s.chain.FetchSpendJournal,
-		Backlog: func() int {
-			_, headers := s.chain.BestHeader()
-			return int(headers - s.chain.BestSnapshot().Height)
-		},
+		Has:        s.txMemPool.HaveTransaction,
+		Blocks:     s.blocksFromTip,
+		Spent:      s.chain.FetchSpendJournal,
+		Backlog:    s.chain.Backlog,
 		Connect:    connectTo,
 		Guards:     r.flags.Guards,
 		Wallets:    r.flags.Wallets,

@@ -32,3 +32,16 @@ func (b *BlockChain) PeekUtxoView(tx *btcutil.Tx) (*UtxoViewpoint, error) {
 		return nil
 	})
 }
+
+// Backlog returns the number of blocks that the node has yet to fetch or connect on the way to its
+// best header. btcd keeps that header when its block is disconnected or invalidated, so being
+// below it does not mean that anything is to come.
+func (b *BlockChain) Backlog() int {
+	b.chainLock.RLock()
+	defer b.chainLock.RUnlock()
+	best := b.bestHeader.Tip()
+	if b.index.NodeStatus(best).HaveData() {
+		return 0
+	}
+	return int(best.height - b.bestChain.FindFork(best).height)
+}
