@@ -266,16 +266,10 @@ func TestPassedOverChildIsOfferedOnceMoreAfterItsParent(t *testing.T) {
 		fetchLikeCore(time.Minute, child, peers...)
 		r.mine()
 		pass(5 * time.Second)
-		copies := func(tx *wire.MsgTx) (sum int) {
-			for _, far := range peers {
-				sum += far.copies(tx)
-			}
-			return sum
-		}
-		ofChild, ofSingle := copies(child), copies(single)
+		ofChild, ofSingle := copiesAt(peers, child), copiesAt(peers, single)
 		pass(40 * time.Second)
-		require.Equal(t, ofChild+len(peers), copies(child))
-		require.Equal(t, ofSingle, copies(single), "it can be no orphan")
+		require.Equal(t, ofChild+len(peers), copiesAt(peers, child))
+		require.Equal(t, ofSingle, copiesAt(peers, single), "it can be no orphan")
 		require.Zero(t, stranger.copies(child))
 	})
 }

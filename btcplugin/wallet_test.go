@@ -80,7 +80,6 @@ func TestLightClientsRepeatReleasesNoPromise(t *testing.T) {
 
 func TestLightClientsLeaveRoomForTheRPCWallets(t *testing.T) {
 	runRig(t, 0, Options{}, func(t *testing.T, r *rig) {
-		r.restart()
 		coin := r.coin()
 		require.Nil(t, r.WalletTx(r.spend(coin, replaceable)))
 		for range payer.MaxPortPayments - 1 {

@@ -95,10 +95,8 @@ func TestHolderAnswersLikeNonHolder(t *testing.T) {
 // answers returns all that a new ordinary peer sees after it sends questions.
 func (s scene) answers(node *regtest.Node, questions []wire.Message) (seen []string) {
 	peer := s.inbound(node, ordinary)
-	// btcd handles inv on another goroutine, and tx in line behind it.
-	unknown := s.spend(wallet.Coin{OutPoint: wire.OutPoint{Hash: chainhash.HashH([]byte(peer.Addr()))}, Value: 1e6}, wallet.Payment{})
-	s.send(peer, append(slices.Clone(questions), unknown)...)
-	for _, msg := range peer.Received() {
+	marker := s.awaitAnswers(peer, questions...)
+	for _, msg := range slices.DeleteFunc(peer.Received(), names(marker)) {
 		switch m := msg.(type) {
 		case *wire.MsgReject:
 			seen = append(seen, fmt.Sprint("reject ", m.Code, m.Hash, m.Reason))

@@ -26,12 +26,18 @@ func invOf(kind wire.InvType, hashes ...chainhash.Hash) *wire.MsgInv {
 	return inv
 }
 
-// settle returns once the node has handled the messages, also where btcd does that on
-// another goroutine: the answer to one more inv comes behind theirs.
-func (s scene) settle(peer *mock.Peer, msgs ...wire.Message) {
-	marker := s.payment()
-	s.send(peer, append(msgs, invOf(wire.InvTypeTx, marker.TxHash()))...)
+// awaitAnswers returns once the node has answered the messages. A pong does not show that: it can
+// overtake the plugin's outbox and btcd's sync manager. The getdata for one more inv cannot.
+func (s scene) awaitAnswers(peer *mock.Peer, msgs ...wire.Message) (marker *wire.MsgTx) {
+	marker = s.payment()
+	s.send(peer, append(slices.Clip(msgs), invOf(wire.InvTypeTx, marker.TxHash()))...)
 	s.hear(peer, marker)
+	return marker
+}
+
+// settle is awaitAnswers for a link that is used further: it leaves no request open.
+func (s scene) settle(peer *mock.Peer, msgs ...wire.Message) {
+	marker := s.awaitAnswers(peer, msgs...)
 	s.send(peer, &wire.MsgNotFound{InvList: invOf(wire.InvTypeTx, marker.TxHash()).InvList})
 }
 
