@@ -84,15 +84,19 @@ func TestGuardThatIsBrieflyAwayIsTriedAgainBeforeTheNext(t *testing.T) {
 	}
 }
 
-func TestGuardThatAnswersProbesAndHangsUpOnPaymentsIsPassedOver(t *testing.T) {
-	withNamed(t, Options{}, (*rig).stock, func(t *testing.T, r *rig, far *farNodes, peers []*remote) {
-		far.set(party{Conduct: hangsUp}, named[0])
-		tx := r.payment()
-		r.send(tx)
-		pass(ladder.Wait(trickle) + 5*time.Second)
-		require.Contains(t, far.given(tx), named[1])
-		require.Zero(t, copiesAt(peers, tx)+far.linksTo(named[2]))
-	})
+func TestGuardsThatAnswerProbesAndHangUpOnPaymentsArePassedOver(t *testing.T) {
+	for keeper := 1; keeper < len(named); keeper++ {
+		withNamed(t, Options{}, (*rig).stock, func(t *testing.T, r *rig, far *farNodes, peers []*remote) {
+			far.set(party{Conduct: hangsUp}, named[:keeper]...)
+			tx := r.payment()
+			r.send(tx)
+			pass(time.Duration(keeper) * (ladder.Wait(trickle) + 5*time.Second))
+			require.Equal(t, named[:keeper+1], far.given(tx))
+			pass(time.Hour)
+			require.Equal(t, named[:keeper+1], far.given(tx))
+			require.Zero(t, copiesAt(peers, tx))
+		})
+	}
 }
 
 func TestLostGuardIsPassedOverUntilItIsBack(t *testing.T) {
