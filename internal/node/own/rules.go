@@ -96,11 +96,14 @@ func (m *Machine) due(p *Payment, promise journal.Promise) plan {
 			return plan{step: journal.Widen, to: to}
 		}
 	}
+	if promise == Deliver && !p.busy && m.followsUp(p) {
+		if to := m.chosen(p, p.isKnownTo); len(to) > 0 {
+			return plan{step: journal.Remind, to: to}
+		}
+	}
 	switch {
 	case p.busy:
 		return plan{}
-	case promise == Deliver && m.followsUp(p):
-		return plan{step: journal.Remind, to: m.chosen(p, p.isKnownTo)}
 	case m.calls(p):
 		return m.nextCall(p)
 	case p.lastResult() == journal.NotReached && p.lastStep() != journal.Call && m.age(p) < retryGap:
@@ -202,7 +205,7 @@ func (m *Machine) followsUp(p *Payment) bool {
 			return false
 		case a.Step == journal.Widen:
 			isChild := !p.NewestParent.IsZero() || len(m.parentsOf(p)) > 0
-			return isChild && m.now.Sub(a.Began) >= m.stepTime() && len(m.chosen(p, p.isKnownTo)) > 0
+			return isChild && m.now.Sub(a.Began) >= m.stepTime()
 		}
 	}
 	return false
