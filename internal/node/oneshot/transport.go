@@ -1,6 +1,7 @@
 package oneshot
 
 import (
+	"bufio"
 	"bytes"
 	"encoding/binary"
 	"errors"
@@ -128,11 +129,12 @@ var shortCommands = map[byte]string{
 
 type v2 struct {
 	*socket
+	in   *bufio.Reader
 	peer *v2transport.Peer
 }
 
 func startV2(s *socket, magic wire.BitcoinNet) (transport, error) {
-	t := v2{s, v2transport.NewPeer()}
+	t := v2{s, bufio.NewReader(s.Conn), v2transport.NewPeer()}
 	t.peer.UseReadWriter(t)
 	defer t.release()
 	err := t.peer.InitiateV2Handshake(rand.IntN(v2transport.MaxGarbageLen + 1))
@@ -154,7 +156,7 @@ func (t v2) Read(buffer []byte) (int, error) {
 	if err := t.makeRoom(len(buffer)); err != nil {
 		return 0, err
 	}
-	return t.Conn.Read(buffer)
+	return t.in.Read(buffer)
 }
 
 func (t v2) send(msg wire.Message, version uint32) error {
@@ -167,6 +169,10 @@ func (t v2) send(msg wire.Message, version uint32) error {
 }
 
 func (t v2) receive() (message, error) {
+	// v2transport would log the ordinary end of a link as an error.
+	if _, err := t.in.Peek(1); err != nil {
+		return message{}, plain(err)
+	}
 	defer t.release()
 	contents, err := t.peer.V2ReceivePacket(nil)
 	switch {
