@@ -32,7 +32,7 @@ func (p party) answer(hear func(wire.Message), has func(chainhash.Hash) *wire.Ms
 	go func() {
 		defer close(replies)
 		defer far.Close()
-		for {
+		for silent := p.Conduct == mute; ; {
 			_, msg, _, err := etawire.ReadV1(far, wire.ProtocolVersion, wire.SimNet, wire.WitnessEncoding)
 			if err != nil {
 				return
@@ -46,6 +46,10 @@ func (p party) answer(hear func(wire.Message), has func(chainhash.Hash) *wire.Ms
 				if p.Conduct == hangsUp {
 					return
 				}
+				silent = p.Conduct == stalls
+			}
+			if silent {
+				continue
 			}
 			for _, reply := range p.replies(msg) {
 				replies <- reply

@@ -17,11 +17,15 @@ import (
 	"github.com/etarelay/etarelay/internal/node/guard"
 	"github.com/etarelay/etarelay/internal/node/ladder"
 	"github.com/etarelay/etarelay/internal/node/own"
+	"github.com/etarelay/etarelay/relay"
 )
 
 // These tests are of payments that go to their guards on links of their own.
 
-var named = []string{"240.0.0.1:8333", "240.0.0.2:8333", "240.0.0.3:8333"}
+var (
+	mostNamed = []string{"240.0.0.1:8333", "240.0.0.2:8333", "240.0.0.3:8333", "240.0.0.4:8333", "240.0.0.5:8333", "240.0.0.6:8333"}
+	named     = mostNamed[:3:3]
+)
 
 // withNamed runs a test on a node with three named guards and eight peers of one kind.
 func withNamed(t *testing.T, opts Options, connect func(*rig) *remote, test func(*testing.T, *rig, *farNodes, []*remote)) {
@@ -130,6 +134,58 @@ func TestOwnOutageLosesNoGuard(t *testing.T) {
 		pass(3 * time.Second)
 		require.Equal(t, named[:1], far.given(tx))
 		require.Zero(t, copiesAt(peers, tx))
+	})
+}
+
+func TestTimeWithoutPeersDoesNotCountAgainstTheGuards(t *testing.T) {
+	withNamed(t, Options{}, (*rig).stock, func(t *testing.T, r *rig, far *farNodes, peers []*remote) {
+		far.set(party{Conduct: dead}, named...)
+		for _, peer := range peers {
+			peer.leave()
+		}
+		r.unsynced.Store(true)
+		tx := r.payment()
+		r.send(tx)
+		pass(time.Hour)
+		r.unsynced.Store(false)
+		far.set(party{Conduct: keeps}, named...)
+		peers = append(r.stockPeers(8), r.dial(inbound, 0))
+		pass(time.Minute)
+		require.Equal(t, named[:1], far.given(tx))
+		require.Zero(t, copiesAt(peers, tx))
+	})
+}
+
+func TestRestartsGiveDeadGuardsNoMoreTime(t *testing.T) {
+	withNamed(t, Options{}, (*rig).stock, func(t *testing.T, r *rig, far *farNodes, peers []*remote) {
+		far.set(party{Conduct: dead}, named...)
+		tx, uptime := r.payment(), relay.Patience(trickle)*2/5
+		r.send(tx)
+		for range 2 {
+			pass(uptime)
+			require.Zero(t, copiesAt(peers, tx))
+			r.restart()
+			peers = r.stockPeers(8)
+		}
+		pass(uptime)
+		require.Equal(t, len(peers), copiesAt(peers, tx))
+		require.False(t, r.requireState(tx, etajson.Private, "").Exposed)
+	})
+}
+
+func TestGuardsThatNeverAnswerHoldAPaymentNoLongerThanTheBoundAllows(t *testing.T) {
+	withRig(t, Options{}, func(t *testing.T, r *rig) {
+		r.newFarNodes().set(party{Conduct: mute}, mostNamed...)
+		r.named = mostNamed
+		r.restart()
+		peers, stranger, tx := r.stockPeers(8), r.dial(inbound, 0), r.payment()
+		r.send(tx)
+		pass(relay.Patience(trickle) - 2*time.Second)
+		require.Zero(t, copiesAt(peers, tx))
+		pass(4 * time.Second)
+		require.Equal(t, len(peers), copiesAt(peers, tx))
+		pass(time.Hour)
+		require.Zero(t, stranger.copies(tx))
 	})
 }
 

@@ -41,6 +41,10 @@ const (
 	hangsUp  conduct = "hangs up" // once it is told, and comes back
 	relayOff conduct = "relay off"
 	dead     conduct = "dead" // reads nothing, and cannot be reached again
+
+	// These are of links of their own. As a peer, such a party refuses.
+	mute   conduct = "mute"   // accepts a link, and never shakes hands
+	stalls conduct = "stalls" // says nothing more once it is told
 )
 
 type party struct {
@@ -61,6 +65,10 @@ type neighbour struct {
 	far    *remote
 	unread []wire.Message
 	told   map[chainhash.Hash]bool
+
+	// late is set if what is unread has waited for the uplink. The answer to such a getdata may be
+	// all that a later attempt writes.
+	late bool
 }
 
 // liveNetwork is all outside the node.
@@ -94,8 +102,8 @@ func (l *life) open() {
 	l.wire, l.kept = map[chainhash.Hash][]string{}, map[chainhash.Hash]time.Time{}
 	l.listening, l.connect = map[string]party{}, l.callGuard
 	for i, p := range l.Hidden {
-		l.named = append(l.named, named[i])
-		l.listening[named[i]] = p
+		l.named = append(l.named, mostNamed[i])
+		l.listening[mostNamed[i]] = p
 	}
 	peers := l.Parties
 	if l.Mode == overTor {
@@ -180,6 +188,12 @@ func (l *life) setUplink(up bool) {
 	}
 }
 
+func (l *life) setTor(up bool) {
+	if l.torDown.Swap(!up) == up {
+		l.steadySince = time.Now()
+	}
+}
+
 // run lets time pass, in which the peers do their part.
 func (l *life) run(d time.Duration) {
 	for end := time.Now().Add(d); time.Now().Before(end); {
@@ -209,7 +223,7 @@ func (l *life) tap() {
 		}
 		for _, msg := range n.far.take() {
 			if _, txids := link.Parse(msg); len(txids) > 0 && msg.Command() != wire.CmdGetData {
-				n.unread = append(n.unread, msg)
+				n.unread, n.late = append(n.unread, msg), n.late || l.uplinkDown.Load()
 				for _, txid := range txids {
 					l.wire[txid] = append(l.wire[txid], n.address)
 				}
@@ -232,13 +246,23 @@ func (l *life) attend(n *neighbour) {
 		_, txids := link.Parse(msg)
 		for _, txid := range txids {
 			n.told[txid] = true
-			got := msg.Command() != wire.CmdInv || n.far.Serve(txid) != nil || l.mempool.HaveTransaction(&txid)
+			got := msg.Command() != wire.CmdInv || l.fetch(n, txid)
 			if got && n.Conduct == keeps {
 				l.keep(txid)
 			}
 		}
 	}
-	n.unread = nil
+	n.unread, n.late = nil, false
+}
+
+func (l *life) fetch(n *neighbour, txid chainhash.Hash) bool {
+	served := n.far.Serve(txid) != nil
+	if served && n.late {
+		l.netMu.Lock()
+		l.wire[txid] = append(l.wire[txid], n.address)
+		l.netMu.Unlock()
+	}
+	return served || l.mempool.HaveTransaction(&txid)
 }
 
 func (l *life) keep(txid chainhash.Hash) {

@@ -76,8 +76,8 @@ type History struct {
 	// Returned is when it last came back from the network, or zero.
 	Returned time.Time
 
-	// Held is how long its next attempt has been held back, and Silence how long it has been
-	// out without coming back.
+	// Held is how long it has been kept from going out, since it last did. Silence is how long
+	// it has been out without coming back.
 	Held, Silence time.Duration
 }
 

@@ -7,6 +7,7 @@ import (
 	"github.com/etarelay/etarelay/btcplugin/etajson"
 	"github.com/etarelay/etarelay/internal/node/journal"
 	"github.com/etarelay/etarelay/internal/node/ladder"
+	"github.com/etarelay/etarelay/relay"
 )
 
 // This file runs the clocks, and makes the attempts that the rules call for.
@@ -71,7 +72,8 @@ func (m *Machine) runClocks(p *Payment, passed time.Duration) {
 	if m.cfg.Promise == journal.Unknown || m.promise(p) == Tor || m.shelved(p) || !m.wanted(p) && !m.calls(p) {
 		return
 	}
-	if p.wait != "" && p.wait == m.obstacle(p) || m.world.Heard && m.isStranded(p) {
+	obstructed := p.wait != "" && p.wait == m.obstacle(p) && p.Held < relay.StrandedWait
+	if obstructed || m.world.Heard && (m.isStranded(p) || m.calls(p) && m.isAtHome(p)) {
 		p.Held += passed
 	}
 	isOut := p.Silence > 0 || p.hasLeft() || p.last() != nil && p.lastStep() != journal.Follow && p.lastStep() != journal.Call
@@ -150,7 +152,7 @@ func (m *Machine) timesOut(p *Payment, next plan) bool {
 func (m *Machine) open(p *Payment, step journal.Step) *journal.Attempt {
 	a := &journal.Attempt{Step: step, Result: journal.Begun, Passed: p.Passed, FeeRate: p.feeRate, Began: m.now}
 	p.Add(a)
-	p.Held, p.again, p.luck = 0, false, m.cfg.Rand.Float64()
+	p.again, p.luck = false, m.cfg.Rand.Float64()
 	return a
 }
 
@@ -185,7 +187,7 @@ func (m *Machine) announce(p *Payment, a *journal.Attempt, to []Link) {
 
 func (m *Machine) expose(p *Payment, a *journal.Attempt, to []Link) {
 	a.Result = journal.Sent
-	p.Tell(etajson.Telling{Address: "*", Time: m.now.Unix(), How: etajson.WayFlood})
+	p.tell(etajson.Telling{Address: "*", Time: m.now.Unix(), How: etajson.WayFlood})
 	for _, link := range to {
 		r := p.name(link.ID, link.Address, a)
 		r.invited, r.told = true, m.now

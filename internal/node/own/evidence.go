@@ -22,6 +22,13 @@ func (p *Payment) name(link relay.PeerID, address string, a *journal.Attempt) *r
 	return r
 }
 
+// tell notes that the payment has gone out. Only that ends its wait: an attempt that reaches
+// nobody does not.
+func (p *Payment) tell(t etajson.Telling) {
+	p.Held = 0
+	p.Tell(t)
+}
+
 // Picked reports that the engine has picked a link for an inv, and let go of the payment.
 func (m *Machine) Picked(p *Payment, link relay.PeerID, address string) {
 	if !p.pooled {
@@ -39,7 +46,7 @@ func (m *Machine) Told(p *Payment, link relay.PeerID, address string, how etajso
 	}
 	r.told, r.invited = m.now, r.invited || how == etajson.WayInv
 	r.attempt.Result = max(r.attempt.Result, journal.Sent)
-	p.Tell(etajson.Telling{Address: address, Time: m.now.Unix(), How: how})
+	p.tell(etajson.Telling{Address: address, Time: m.now.Unix(), How: how})
 	m.emit(Save, p)
 }
 
@@ -61,7 +68,7 @@ func (m *Machine) ToldOverTor(p *Payment, proxy string) {
 		m.open(p, journal.Tor)
 	}
 	if p.lastResult() < journal.Announced {
-		p.Tell(etajson.Telling{Address: proxy, Time: m.now.Unix(), How: etajson.WayTor})
+		p.tell(etajson.Telling{Address: proxy, Time: m.now.Unix(), How: etajson.WayTor})
 		m.raise(p, p.last(), journal.Announced)
 	}
 }
@@ -74,7 +81,7 @@ func (m *Machine) ToldGuard(p *Payment, guard string) {
 		a = m.carrier(p)
 	}
 	a.Result = max(a.Result, journal.Sent)
-	p.Tell(etajson.Telling{Address: guard, Time: m.now.Unix(), How: etajson.WayLink})
+	p.tell(etajson.Telling{Address: guard, Time: m.now.Unix(), How: etajson.WayLink})
 	m.emit(Save, p)
 }
 

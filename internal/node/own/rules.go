@@ -188,8 +188,10 @@ func (m *Machine) widens(p *Payment) bool {
 	switch {
 	case p.Passed > p.Cleared, p.Passed > 0 && !p.HasReturned():
 		return !m.catchingUp()
+	case m.isOverdue(p):
+		return true
 	case m.isStranded(p):
-		return m.cfg.Handover && p.Held >= relay.StrandedWait
+		return m.cfg.Handover && m.hasWaited(p)
 	}
 	return p.Silence >= ladder.Limit(m.cfg.Trickle) && !p.hasResult(journal.Fetched)
 }
@@ -217,10 +219,10 @@ func (m *Machine) floodIsDue(p *Payment) bool {
 	case p.Passed-p.Cleared >= FloodAfter:
 		answered := p.Has(func(a *journal.Attempt) bool { return a.Step == journal.Flood && a.Left() && a.Passed == p.Passed })
 		return (!answered || len(p.recipients) == 0) && !m.catchingUp() && m.outboundHadTheirTurn(p)
-	case m.isStranded(p) && !m.cfg.Handover:
-		return p.Held >= relay.StrandedWait
+	case m.isOverdue(p):
+		return m.outboundHadTheirTurn(p)
 	case m.isStranded(p):
-		return p.Held >= relay.Patience(m.cfg.Trickle) && m.outboundHadTheirTurn(p)
+		return !m.cfg.Handover && m.hasWaited(p)
 	}
 	// Some peer has heard the node all this time, and no outbound one.
 	heard := p.hasResult(journal.Announced) || slices.ContainsFunc(p.recipients, func(r recipient) bool { return r.holds })
@@ -246,17 +248,34 @@ func (m *Machine) outboundHadTheirTurn(p *Payment) bool {
 	return len(m.uninvited(p)) == 0
 }
 
-// isStranded reports whether a payment has never left, and the engine has no peer for it.
-// One that is too cheap for the outbound peers may still get there behind its child.
-func (m *Machine) isStranded(p *Payment) bool {
-	return !p.hasLeft() && !p.HasReturned() && !m.usable(p) && !slices.ContainsFunc(m.children(p), (*Payment).hasLeft)
+// isAtHome reports whether a payment has never left. One that is too cheap for the outbound
+// peers may still get there behind its child.
+func (m *Machine) isAtHome(p *Payment) bool {
+	return !p.IsOut() && !slices.ContainsFunc(m.children(p), (*Payment).hasLeft)
+}
+
+// isStranded reports whether there is neither a guard nor a peer for such a payment.
+func (m *Machine) isStranded(p *Payment) bool { return m.isAtHome(p) && !m.usable(p) }
+
+// hasWaited reports whether a payment has waited long enough for a peer, or behind an obstacle.
+// Attempts that have reached nobody are no part of that wait.
+func (m *Machine) hasWaited(p *Payment) bool {
+	return p.Held >= relay.StrandedWait && !p.Has(func(a *journal.Attempt) bool {
+		return a.Result <= journal.NotReached && m.now.Sub(a.Began) < relay.StrandedWait
+	})
+}
+
+// isOverdue reports whether a payment at home has waited as long as the bound allows. Guards that are dead or
+// slow could hold it for longer, and each has a new turn after a restart.
+func (m *Machine) isOverdue(p *Payment) bool {
+	return p.Held >= relay.Patience(m.cfg.Trickle) && m.isAtHome(p)
 }
 
 // obstacle returns the reason to let any attempt wait. It does so only for a while, but
 // always for the first moments after a start, when strangers may be the only peers.
 func (m *Machine) obstacle(p *Payment) Wait {
 	switch {
-	case p.Held >= relay.StrandedWait && m.now.Sub(m.started) >= StartGrace:
+	case m.hasWaited(p) && m.now.Sub(m.started) >= StartGrace:
 		return ""
 	case p.Freeing:
 		return Freeing
