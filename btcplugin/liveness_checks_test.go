@@ -8,6 +8,7 @@ import (
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/etarelay/etarelay/btcplugin/etajson"
+	"github.com/etarelay/etarelay/internal/node/ladder"
 	"github.com/etarelay/etarelay/internal/node/own"
 )
 
@@ -24,8 +25,9 @@ const (
 )
 
 func (l *life) blocksAllowed() int {
-	alwaysCalls := l.Profile == etajson.EtaHidden && l.Mode == mode(FallbackHandover)
-	if alwaysCalls && slices.ContainsFunc(l.Hidden, func(p party) bool { return p.Conduct == keeps }) {
+	mayHaveCrowd := slices.ContainsFunc(l.Parties, func(p party) bool { return p.Capable && !p.Inbound })
+	alwaysCalls := (l.Profile == etajson.EtaHidden || !mayHaveCrowd) && l.Mode == mode(FallbackHandover)
+	if alwaysCalls && slices.ContainsFunc(l.Hidden[:min(len(l.Hidden), ladder.Steps)], func(p party) bool { return p.Conduct == keeps }) {
 		return outboundBound
 	}
 	if l.Mode == overTor || slices.ContainsFunc(l.Parties, func(p party) bool { return p.Conduct == keeps && !p.Inbound }) {

@@ -73,30 +73,39 @@ type lifeScript struct {
 	Habit move
 }
 
+// someOf draws from a few of the choices, which are the same throughout a script. Faults that need
+// one conduct or move several times over are too rare among all of them.
+func someOf[T any](t *rapid.T, label string, choices ...T) *rapid.Generator[T] {
+	return rapid.SampledFrom(rapid.SliceOfN(rapid.SampledFrom(choices), 1, 2*len(choices)).Draw(t, label))
+}
+
 var lifeScripts = rapid.Custom(func(t *rapid.T) lifeScript {
 	handover := mode(FallbackHandover)
+	conducts := someOf(t, "conducts", refuses, hoards, keeps, hangsUp, relayOff, dead, mute, stalls)
 	parties := rapid.Custom(func(t *rapid.T) party {
 		return party{
-			Conduct: rapid.SampledFrom([]conduct{refuses, hoards, keeps, hangsUp, relayOff, dead}).Draw(t, "conduct"),
+			Conduct: conducts.Draw(t, "conduct"),
 			Capable: rapid.Bool().Draw(t, "capable"),
 			Inbound: rapid.IntRange(0, 3).Draw(t, "inbound") == 3,
 			OneLink: rapid.Bool().Draw(t, "one link"),
 		}
 	})
-	moves := []move{
-		emptyBlock, bump, restart, resend, pay, payOn, idle, cheapBlock, fullBlock, oldBlocks, churn, outage, torFlap, away, abort,
-	}
+	moves := someOf(t, "kinds of move",
+		emptyBlock, bump, restart, resend, pay, payOn, idle, cheapBlock, fullBlock, oldBlocks, churn, outage, torFlap, away, abort)
 	miner := party{Conduct: keeps, Capable: rapid.Bool().Draw(t, "capable"), Inbound: rapid.Bool().Draw(t, "inbound")}
 	script := lifeScript{
 		Seed:    rapid.Uint64().Draw(t, "seed"),
 		Profile: rapid.SampledFrom([]etajson.Profile{etajson.Eta, etajson.EtaHidden, etajson.Eta, etajson.EtaPaper, etajson.DandelionPP}).Draw(t, "profile"),
 		Mode:    rapid.SampledFrom([]mode{handover, handover, overTor, handover, mode(FallbackFlood), mode(FallbackHold)}).Draw(t, "mode"),
 		Parties: append(rapid.SliceOfN(parties, 0, 8).Draw(t, "parties"), miner),
-		Moves:   rapid.SliceOfN(rapid.SampledFrom(moves), 0, 16).Draw(t, "moves"),
+		Moves:   rapid.SliceOfN(moves, 0, 16).Draw(t, "moves"),
 		Habit:   rapid.SampledFrom([]move{"", bump, resend, restart}).Draw(t, "habit"),
 	}
 	if script.Mode != overTor && (script.Profile == etajson.Eta || script.Profile == etajson.EtaHidden) && rapid.Bool().Draw(t, "names guards") {
-		script.Hidden = rapid.SliceOfN(parties, 1, len(named)).Draw(t, "hidden")
+		script.Hidden = rapid.SliceOfN(parties, 1, len(mostNamed)).Draw(t, "hidden")
+		if rapid.Bool().Draw(t, "last guard keeps") {
+			script.Hidden[len(script.Hidden)-1].Conduct = keeps
+		}
 	}
 	return script
 })
@@ -175,8 +184,10 @@ func playLife(t *testing.T, script lifeScript) (fault error) {
 			l.play(m)
 		}
 		l.setUplink(true)
-		l.torDown.Store(false)
-		for range l.blocksAllowed() + 1 {
+		l.setTor(true)
+
+		// The first block may come too soon after that to count.
+		for range l.blocksAllowed() + 2 {
 			if slices.ContainsFunc(l.purchases, (*purchase).isOpen) {
 				l.play(emptyBlock)
 			}
@@ -200,8 +211,7 @@ func (l *life) play(m move) {
 	case outage:
 		l.setUplink(l.uplinkDown.Load())
 	case torFlap:
-		l.torDown.Store(!l.torDown.Load())
-		l.steadySince = time.Now()
+		l.setTor(l.torDown.Load())
 	case away:
 		l.switchOff()
 		l.findBlock(emptyBlock)
