@@ -163,10 +163,7 @@ func (g *guardHost) tick() {
 		}()
 	}
 	for _, address := range work.Probe {
-		go func() {
-			err := g.courier.Probe(address)
-			p.locked(func() { g.Probed(g.view(), address, err) })
-		}()
+		go func() { g.reached(address, g.courier.Probe(address)) }()
 	}
 	for _, peer := range p.peers {
 		if peer.link.Outbound && peer.link.Disconnect != nil && slices.Contains(work.Drop, peer.link.Address) {

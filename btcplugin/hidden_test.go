@@ -103,6 +103,22 @@ func TestGuardsThatAnswerProbesAndHangUpOnPaymentsArePassedOver(t *testing.T) {
 	}
 }
 
+func TestGuardsThatAnswerProbesAndStallOnPaymentsArePassedOver(t *testing.T) {
+	withNamed(t, Options{}, (*rig).stock, func(t *testing.T, r *rig, far *farNodes, _ []*remote) {
+		far.set(party{Conduct: stalls}, named[:2]...)
+		tx, turn := r.payment(), ladder.Wait(trickle)+20*time.Second
+		r.send(tx)
+		pass(turn)
+		require.Equal(t, named[:2], far.given(tx))
+
+		// The outbound peers have their turn before the third guard.
+		pass(turn)
+		r.passOver(1)
+		pass(2 * turn)
+		require.Equal(t, named, far.given(tx))
+	})
+}
+
 func TestLostGuardIsPassedOverUntilItIsBack(t *testing.T) {
 	withNamed(t, Options{}, (*rig).stock, func(t *testing.T, r *rig, far *farNodes, _ []*remote) {
 		far.set(party{Conduct: dead}, named[0])

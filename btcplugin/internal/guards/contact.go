@@ -23,11 +23,9 @@ type contact struct {
 	// operator has ended its link.
 	tried, spared bool
 
-	// failing is set from a failed link until it answers. spent is how much of the node's patience
-	// it has used up: that grows while it is failing and the node is online, and shrinks as slowly
-	// while it is not. So a guard cannot hold payments by answering probes in between.
-	failing bool
-	spent   time.Duration
+	// failing is set from a failed dial until it answers. failingFor counts only time online.
+	failing    bool
+	failingFor time.Duration
 
 	// refused is when it last refused a second link beside that of a peer.
 	refused time.Time
@@ -42,7 +40,7 @@ func (k *Keeper) contact(address string) *contact {
 
 // isUsable reports whether a guard that need not be a peer is up, or only briefly away.
 func (k *Keeper) isUsable(address string) bool {
-	return k.contact(address).spent < k.cfg.Patience
+	return k.contact(address).failingFor < k.cfg.Patience
 }
 
 func (k *Keeper) runClocks(v *View) {
@@ -50,25 +48,21 @@ func (k *Keeper) runClocks(v *View) {
 	k.ticked = time.Now()
 	for _, address := range k.All() {
 		c := k.contact(address)
-		link, up := v.link(address)
-		switch {
-		case up:
-			c.tried, c.spared, c.failing, c.spent = true, false, false, 0
+		if link, up := v.link(address); up {
+			c.tried, c.spared, c.failing, c.failingFor = true, false, false, 0
 
 			// One that hangs up at once must not be dialled at every tick.
 			c.next = time.Now().Add(FirstDialGap)
 			if time.Since(link.Since) >= LastDialGap {
 				c.gap = 0
 			}
-		case !c.failing:
-			c.spent = max(c.spent-passed, 0)
-		case v.Online:
-			c.spent = min(c.spent+passed, k.cfg.Patience)
+		} else if c.failing && v.Online {
+			c.failingFor += passed
 		}
 	}
 }
 
-// redial goes after the guards that the node would use. A hidden one is left in peace unless it is lost.
+// redial goes after the guards that the node would use. A hidden one is left in peace unless it has failed.
 func (k *Keeper) redial(v *View) (work Work) {
 	for _, address := range k.missing(v, k.stored(), k.hidesStored(v)) {
 		switch {
@@ -84,9 +78,10 @@ func (k *Keeper) redial(v *View) (work Work) {
 	return work
 }
 
-// probeIfDue leaves a guard to the payments for as long as they try it.
+// probeIfDue waits until payments have had time to try all the guards in use, and to move on.
+// Guards that answer probes and fail payments would otherwise pass them back and forth for ever.
 func (k *Keeper) probeIfDue(due []string, address string) []string {
-	if k.isUsable(address) {
+	if k.contact(address).failingFor < (guard.Wanted+1)*k.cfg.Patience {
 		return due
 	}
 	return k.ifDue(due, address)
@@ -128,16 +123,8 @@ func (k *Keeper) Dialled(address string, err error) {
 	}
 }
 
-// Reached takes the result of a link that has carried payments to a guard.
+// Reached takes the result of a link of its own to a guard, for a payment or a probe.
 func (k *Keeper) Reached(v *View, address string, err error) {
-	k.Probed(v, address, err)
-	if err == nil && k.IsGuard(address) {
-		*k.contact(address) = contact{tried: true}
-	}
-}
-
-// Probed takes the result of a handshake with a guard, which shows only that it is up.
-func (k *Keeper) Probed(v *View, address string, err error) {
 	if !k.IsGuard(address) {
 		return
 	}
@@ -145,7 +132,7 @@ func (k *Keeper) Probed(v *View, address string, err error) {
 	_, isPeer := v.link(address)
 	switch {
 	case err == nil:
-		c.tried, c.failing = true, false
+		*c = contact{tried: true}
 	case isPeer:
 		c.refused = time.Now()
 	default:

@@ -95,7 +95,7 @@ func (v *View) introduced() (addresses []string) {
 // Work is what the host is to do.
 type Work struct {
 	// Dial are guards to make peers, and Probe guards to shake hands with. Each has a
-	// [Keeper.Dialled] or a [Keeper.Probed] for its answer.
+	// [Keeper.Dialled] or a [Keeper.Reached] for its answer.
 	Dial, Probe []string
 
 	// Drop are peers that must not be, since they are hidden guards.
@@ -136,7 +136,7 @@ func Open(cfg Config) (k *Keeper, problem error) {
 	}
 	for _, g := range k.List {
 		if g.Absence > 0 {
-			*k.contact(g.Peer) = contact{failing: true, spent: min(g.Absence, cfg.Patience)}
+			*k.contact(g.Peer) = contact{failing: true, failingFor: g.Absence}
 		}
 	}
 	return k, errors.Join(unclear, problem)
