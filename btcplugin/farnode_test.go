@@ -77,7 +77,9 @@ func (p party) replies(msg wire.Message) []wire.Message {
 	case *wire.MsgPing:
 		return []wire.Message{wire.NewMsgPong(msg.Nonce)}
 	case *wire.MsgInv:
-		return []wire.Message{&wire.MsgGetData{InvList: msg.InvList}}
+		if p.Conduct != ignores {
+			return []wire.Message{&wire.MsgGetData{InvList: msg.InvList}}
+		}
 	case *etawire.Frame:
 		if msg.Cmd == etawire.CmdHello {
 			return []wire.Message{msg, wire.NewMsgFeeFilter(1000)}

@@ -26,7 +26,7 @@ const (
 
 func (l *life) blocksAllowed() int {
 	mayHaveCrowd := slices.ContainsFunc(l.Parties, func(p party) bool { return p.Capable && !p.Inbound })
-	alwaysCalls := (l.Profile == etajson.EtaHidden || !mayHaveCrowd) && l.Mode == mode(FallbackHandover)
+	alwaysCalls := !l.Drawn && (l.Profile == etajson.EtaHidden || !mayHaveCrowd) && l.Mode == mode(FallbackHandover)
 	if alwaysCalls && slices.ContainsFunc(l.Hidden[:min(len(l.Hidden), ladder.Steps)], func(p party) bool { return p.Conduct == keeps }) {
 		return outboundBound
 	}
@@ -130,7 +130,7 @@ func (l *life) checkPrivacy(p *purchase, tx *wire.MsgTx) {
 		l.fail("%s was flooded under hold", tx.TxID())
 	}
 	hearsIt := func(each party) bool {
-		return !each.Inbound && slices.Contains([]conduct{keeps, refuses, hoards}, each.Conduct) && (each.Capable || l.Mode != mode(FallbackFlood))
+		return !each.Inbound && slices.Contains([]conduct{keeps, refuses, ignores, hoards, mute, stalls}, each.Conduct) && (each.Capable || l.Mode != mode(FallbackFlood))
 	}
 	if slices.Contains(sent, "*") && p.roomy < own.FloodAfter && slices.ContainsFunc(l.Parties, hearsIt) {
 		l.fail("%s was flooded after %d blocks with room, though an outbound peer hears the node", tx.TxID(), p.roomy)

@@ -37,6 +37,7 @@ type conduct string
 const (
 	keeps    conduct = "keeps"    // and brings it to the miner
 	refuses  conduct = "refuses"  // after fetching it
+	ignores  conduct = "ignores"  // reads an inv, and does not fetch
 	hoards   conduct = "hoards"   // serves it back, and passes it to nobody
 	hangsUp  conduct = "hangs up" // once it is told, and comes back
 	relayOff conduct = "relay off"
@@ -102,8 +103,13 @@ func (l *life) open() {
 	l.wire, l.kept = map[chainhash.Hash][]string{}, map[chainhash.Hash]time.Time{}
 	l.listening, l.connect = map[string]party{}, l.callGuard
 	for i, p := range l.Hidden {
-		l.named = append(l.named, mostNamed[i])
 		l.listening[mostNamed[i]] = p
+	}
+	if l.Drawn {
+		l.book = mostNamed
+		l.addresses.Store(100)
+	} else {
+		l.named = mostNamed[:len(l.Hidden)]
 	}
 	peers := l.Parties
 	if l.Mode == overTor {
@@ -246,7 +252,7 @@ func (l *life) attend(n *neighbour) {
 		_, txids := link.Parse(msg)
 		for _, txid := range txids {
 			n.told[txid] = true
-			got := msg.Command() != wire.CmdInv || l.fetch(n, txid)
+			got := msg.Command() != wire.CmdInv || n.Conduct != ignores && l.fetch(n, txid)
 			if got && n.Conduct == keeps {
 				l.keep(txid)
 			}
@@ -335,7 +341,10 @@ func (l *life) findBlock(kind move) {
 	if kind != emptyBlock {
 		txs = append(txs, filler(map[move]int64{cheapBlock: 2, fullBlock: 150}[kind]))
 	}
-	l.unseen = append(l.unseen, func() { l.mineAt(found, txs...) })
+	l.unseen = append(l.unseen, func() {
+		l.unsynced.Store(false)
+		l.mineAt(found, txs...)
+	})
 }
 
 func (l *life) replayOldBlocks() {

@@ -47,6 +47,7 @@ const (
 	outage  move = "outage" // the uplink goes, or comes back
 	torFlap move = "tor"    // so does Tor
 	away    move = "away"   // the node is off while a block is found
+	stale   move = "stale"  // its chain is not synced, until the next block
 
 	emptyBlock move = "empty"
 	cheapBlock move = "cheap" // over half full, of transactions that pay less
@@ -65,12 +66,13 @@ type lifeScript struct {
 	Profile etajson.Profile
 	Mode    mode
 
-	// Parties are the node's peers, or under Tor its targets. Hidden are its named guards.
+	// Parties are the node's peers, or under Tor its targets. Hidden are its named guards, or
+	// if Drawn is set the live nodes in its address book.
 	Parties, Hidden []party
-	Moves           []move
+	Drawn           bool
 
-	// Habit follows every block.
-	Habit move
+	// Habits follow every block.
+	Moves, Habits []move
 }
 
 // someOf draws from a few of the choices, which are the same throughout a script. Faults that need
@@ -81,7 +83,7 @@ func someOf[T any](t *rapid.T, label string, choices ...T) *rapid.Generator[T] {
 
 var lifeScripts = rapid.Custom(func(t *rapid.T) lifeScript {
 	handover := mode(FallbackHandover)
-	conducts := someOf(t, "conducts", refuses, hoards, keeps, hangsUp, relayOff, dead, mute, stalls)
+	conducts := someOf(t, "conducts", refuses, ignores, hoards, keeps, hangsUp, relayOff, dead, mute, stalls)
 	parties := rapid.Custom(func(t *rapid.T) party {
 		return party{
 			Conduct: conducts.Draw(t, "conduct"),
@@ -91,7 +93,7 @@ var lifeScripts = rapid.Custom(func(t *rapid.T) lifeScript {
 		}
 	})
 	moves := someOf(t, "kinds of move",
-		emptyBlock, bump, restart, resend, pay, payOn, idle, cheapBlock, fullBlock, oldBlocks, churn, outage, torFlap, away, abort)
+		emptyBlock, bump, restart, resend, pay, payOn, idle, cheapBlock, fullBlock, oldBlocks, churn, outage, torFlap, away, stale, abort)
 	miner := party{Conduct: keeps, Capable: rapid.Bool().Draw(t, "capable"), Inbound: rapid.Bool().Draw(t, "inbound")}
 	script := lifeScript{
 		Seed:    rapid.Uint64().Draw(t, "seed"),
@@ -99,10 +101,11 @@ var lifeScripts = rapid.Custom(func(t *rapid.T) lifeScript {
 		Mode:    rapid.SampledFrom([]mode{handover, handover, overTor, handover, mode(FallbackFlood), mode(FallbackHold)}).Draw(t, "mode"),
 		Parties: append(rapid.SliceOfN(parties, 0, 8).Draw(t, "parties"), miner),
 		Moves:   rapid.SliceOfN(moves, 0, 16).Draw(t, "moves"),
-		Habit:   rapid.SampledFrom([]move{"", bump, resend, restart}).Draw(t, "habit"),
+		Habits:  rapid.SliceOfN(rapid.SampledFrom([]move{bump, resend, restart, churn, payOn}), 0, 2).Draw(t, "habits"),
 	}
 	if script.Mode != overTor && (script.Profile == etajson.Eta || script.Profile == etajson.EtaHidden) && rapid.Bool().Draw(t, "names guards") {
 		script.Hidden = rapid.SliceOfN(parties, 1, len(mostNamed)).Draw(t, "hidden")
+		script.Drawn = rapid.Bool().Draw(t, "drawn")
 		if rapid.Bool().Draw(t, "last guard keeps") {
 			script.Hidden[len(script.Hidden)-1].Conduct = keeps
 		}
@@ -218,12 +221,16 @@ func (l *life) play(m move) {
 		l.run(time.Minute)
 		l.switchOn()
 		l.steadySince = time.Now()
+	case stale:
+		l.unsynced.Store(true)
 	case oldBlocks:
 		l.replayOldBlocks()
 	case emptyBlock, cheapBlock, fullBlock:
 		l.findBlock(m)
 		l.run(time.Duration(l.luck.IntN(3)) * time.Second)
-		l.play(l.Habit)
+		for _, habit := range l.Habits {
+			l.play(habit)
+		}
 	}
 	l.run(time.Duration(l.luck.IntN(9000)) * time.Millisecond)
 	l.checkReports()
