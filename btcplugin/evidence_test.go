@@ -97,6 +97,22 @@ func TestStrangerIsNoWitness(t *testing.T) {
 	})
 }
 
+func TestPeersThatKeepReconnectingTakeNoOtherPeersPing(t *testing.T) {
+	withRig(t, Options{}, func(t *testing.T, r *rig) {
+		steady, tx := r.stock(), r.payment()
+		pass(time.Minute)
+		r.send(tx)
+		for began := time.Now(); time.Since(began) < 2*bound; {
+			flighty := r.stock()
+			flighty.feeFilter.Store(own.Never)
+			pass(3 * time.Second)
+			flighty.leave()
+		}
+		require.Positive(t, steady.copies(tx))
+		require.Zero(t, r.flooded(tx))
+	})
+}
+
 func TestPaymentIsSentAgainIfItsOnlyTakerLeaves(t *testing.T) {
 	withRig(t, Options{}, func(t *testing.T, r *rig) {
 		first, tx := r.stock(), r.payment()

@@ -46,7 +46,7 @@ type Peer struct {
 	nextPing           time.Time
 
 	// pinged is when the heartbeat last went to the peer, and answered is [Link].Answered's
-	// latest result.
+	// latest result. The handshake counts as the first, or new links would take every turn.
 	pinged, answered time.Time
 }
 
@@ -58,6 +58,7 @@ func (p *Plugin) Connect(link Link) *Peer {
 		info:    relay.Peer{ID: relay.PeerID(link.ID), Outbound: link.Outbound},
 		offered: link.Services&p.Services() != 0,
 	}
+	peer.pinged, peer.answered = peer.since, peer.since
 	peer.inventory = p.inventory.Join(peer.info, peer.ask, func(tx *btcutil.Tx) { peer.told(tx, etajson.WayInv) })
 	go peer.outbox.drain(link)
 	p.locked(func() {
