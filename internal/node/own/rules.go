@@ -265,8 +265,8 @@ func (m *Machine) hasWaited(p *Payment) bool {
 	})
 }
 
-// isOverdue reports whether a payment at home has waited as long as the bound allows. Guards that are dead or
-// slow could hold it for longer, and each has a new turn after a restart.
+// isOverdue reports whether a payment has been at home for as long as the bound allows. Guards
+// that are dead or slow could hold it for longer, and each has a new turn after a restart.
 func (m *Machine) isOverdue(p *Payment) bool {
 	return p.Held >= relay.Patience(m.cfg.Trickle) && m.isAtHome(p)
 }
