@@ -3,6 +3,7 @@
 package integration
 
 import (
+	"net"
 	"testing"
 	"time"
 
@@ -11,6 +12,7 @@ import (
 	"github.com/etarelay/etarelay/internal/harness/regtest"
 	"github.com/etarelay/etarelay/internal/harness/regtest/mock"
 	"github.com/etarelay/etarelay/internal/harness/regtest/wallet"
+	"github.com/etarelay/etarelay/internal/node/guard"
 	"github.com/etarelay/etarelay/internal/node/ladder"
 )
 
@@ -34,6 +36,27 @@ func TestSilentPeersLeadToAFloodOnlyByBlocks(t *testing.T) {
 	s.mineEmpty(1)
 	s.hear(stranger, tx)
 	s.requireServed(stranger, tx)
+}
+
+func TestGuardsThatNeverAnswerLeadToTheOutboundPeers(t *testing.T) {
+	var flags []string
+	for range guard.Max {
+		mute, err := net.Listen("tcp", "127.0.0.1:0")
+		require.NoError(t, err)
+		defer mute.Close()
+		flags = append(flags, "--etaguard="+mute.Addr().String())
+	}
+	s := newScene(t, regtest.Config{Nodes: withFlags(flags...), Trickle: boundTrickle})
+	node, tx := s.Nodes[0], s.payment()
+	outbound := []*mock.Peer{s.outbound(node, ordinary), s.outbound(node, ordinary)}
+	stranger := s.inbound(node, ordinary)
+	s.submit(node, tx)
+	for _, peer := range outbound {
+		s.hear(peer, tx)
+	}
+	s.flush(node, stranger)
+	require.Empty(t, commandsAbout(tx, stranger.Received()))
+	require.Zero(t, s.info(node).Counters["own_timeouts"], "no peer was told alone")
 }
 
 func TestRepeatReachesAnInboundPeerIfTheOnlyRelayRefusesItsFee(t *testing.T) {
