@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/btcsuite/btcd/wire/v2"
 	"github.com/stretchr/testify/require"
 
 	"github.com/etarelay/etarelay/internal/harness/regtest"
@@ -18,15 +19,22 @@ import (
 
 const boundTrickle = time.Second
 
-func TestSilentPeersLeadToAFloodOnlyByBlocks(t *testing.T) {
-	s := newScene(t, regtest.Config{Nodes: withFlags(), Trickle: boundTrickle})
-	node, tx := s.Nodes[0], s.payment()
+// payUntilOutboundHear gives a node two outbound peers that fetch nothing, and an inbound one.
+func (s scene) payUntilOutboundHear(node *regtest.Node, tx *wire.MsgTx) (stranger *mock.Peer) {
+	s.t.Helper()
 	outbound := []*mock.Peer{s.outbound(node, ordinary), s.outbound(node, ordinary)}
-	stranger := s.inbound(node, ordinary)
+	stranger = s.inbound(node, ordinary)
 	s.submit(node, tx)
 	for _, peer := range outbound {
 		s.hear(peer, tx)
 	}
+	return stranger
+}
+
+func TestSilentPeersLeadToAFloodOnlyByBlocks(t *testing.T) {
+	s := newScene(t, regtest.Config{Nodes: withFlags(), Trickle: boundTrickle})
+	node, tx := s.Nodes[0], s.payment()
+	stranger := s.payUntilOutboundHear(node, tx)
 	require.Positive(t, s.info(node).Counters["own_timeouts"])
 
 	s.letSpread(boundTrickle)
@@ -48,12 +56,7 @@ func TestGuardsThatNeverAnswerLeadToTheOutboundPeers(t *testing.T) {
 	}
 	s := newScene(t, regtest.Config{Nodes: withFlags(flags...), Trickle: boundTrickle})
 	node, tx := s.Nodes[0], s.payment()
-	outbound := []*mock.Peer{s.outbound(node, ordinary), s.outbound(node, ordinary)}
-	stranger := s.inbound(node, ordinary)
-	s.submit(node, tx)
-	for _, peer := range outbound {
-		s.hear(peer, tx)
-	}
+	stranger := s.payUntilOutboundHear(node, tx)
 	s.flush(node, stranger)
 	require.Empty(t, commandsAbout(tx, stranger.Received()))
 	require.Zero(t, s.info(node).Counters["own_timeouts"], "no peer was told alone")
