@@ -217,6 +217,10 @@ func TestOnlyAGuardThatHasNotKeptAPaymentLeadsToTheNext(t *testing.T) {
 			pass(time.Hour)
 			require.Equal(t, named[:keeper+1], far.given(tx))
 			require.Zero(t, copiesAt(peers, tx))
+
+			// Reminders come at random times, and one may be on its way through the guards.
+			told := r.requireState(tx, etajson.Private, own.Silence).Told
+			pass(time.Until(time.Unix(told[len(told)-1].Time, 0).Add(5 * ladder.Wait(trickle))))
 			r.requireState(tx, etajson.Private, own.Unseen)
 
 			r.passOver(1)
