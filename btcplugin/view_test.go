@@ -1,6 +1,7 @@
 package btcplugin
 
 import (
+	"maps"
 	"math/rand/v2"
 	"slices"
 	"sync/atomic"
@@ -19,7 +20,13 @@ import (
 // an event touches, to a model that starts from nothing after each.
 func TestViewAgreesWithAMempoolThatIsOfferedEverything(t *testing.T) {
 	shown, evicted := 0, 0
+
+	// These have conflicts whose descendants come and go, which few scripts do.
+	seeds := []uint64{821, 2155, 2711, 3522, 7208}
 	for seed := range uint64(40 * *rigSeeds) {
+		seeds = append(seeds, seed)
+	}
+	for _, seed := range seeds {
 		runRig(t, seed, Options{}, func(t *testing.T, r *rig) {
 			rng, v := rand.New(rand.NewPCG(seed, 2)), view.New(r.check, r.node.Public)
 			coins, pending := []wallet.Coin{r.coin(), r.coin(), r.coin(), r.coin()}, []*mempool.TxDesc{}
@@ -47,7 +54,7 @@ func TestViewAgreesWithAMempoolThatIsOfferedEverything(t *testing.T) {
 					desc := &mempool.TxDesc{}
 					desc.Tx, desc.Fee = tx, int64(result.TxFee)
 					pending = append(pending, desc)
-					v.Add(desc)
+					v.Add(desc, slices.Collect(maps.Values(result.Conflicts))...)
 				case roll < 6 && len(pending) > 0:
 					tx = pending[rng.IntN(len(pending))].Tx
 					fallthrough
@@ -77,6 +84,29 @@ func TestViewAgreesWithAMempoolThatIsOfferedEverything(t *testing.T) {
 		})
 	}
 	require.Greater(t, min(shown, evicted), 20)
+}
+
+func TestViewShowsAReplacementOnceItsConflictsChildHasGone(t *testing.T) {
+	runRig(t, 0, Options{}, func(t *testing.T, r *rig) {
+		v, coin, other := view.New(r.check, r.node.Public), r.coin(), r.coin()
+		enter := func(tx *wire.MsgTx) {
+			_, err := r.mempool.ProcessTransaction(btcutil.NewTx(tx), false, false, 0)
+			require.NoError(t, err)
+			v.Touch(btcutil.NewTx(tx))
+			v.Refresh()
+		}
+		conflict, desc := r.spend(coin, wallet.Payment{Fee: 1000, Replaceable: true}), &mempool.TxDesc{}
+		desc.Tx, desc.Fee = btcutil.NewTx(r.spend(coin, wallet.Payment{Fee: 4000})), 4000
+		enter(conflict)
+		v.Add(desc)
+		v.Refresh()
+		require.True(t, v.Shows(*desc.Tx.Hash()))
+
+		enter(r.merge(wallet.Payment{Fee: 8000, Replaceable: true}, wallet.Change(conflict), other))
+		require.False(t, v.Shows(*desc.Tx.Hash()))
+		enter(r.spend(other, wallet.Payment{Fee: 16_000}))
+		require.True(t, v.Shows(*desc.Tx.Hash()))
+	})
 }
 
 func sharesACoin(a, b *wire.MsgTx) bool {

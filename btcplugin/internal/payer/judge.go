@@ -49,10 +49,10 @@ func (y *Payer) view(a audience) *view.View {
 }
 
 // enrol adds a payment to the views that should have it.
-func (y *Payer) enrol(p *own.Payment) {
+func (y *Payer) enrol(p *own.Payment, rivals ...*btcutil.Tx) {
 	for a, v := range y.views {
 		if !v.Has(p.ID()) && y.includes(a, p) {
-			v.Add(p.Desc())
+			v.Add(p.Desc(), rivals...)
 		}
 	}
 }

@@ -3,6 +3,7 @@ package payer
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"time"
 
@@ -53,7 +54,7 @@ func (y *Payer) Submit(tx *btcutil.Tx, by Submitter) error {
 	}
 	p := y.machine.Submit(r, y.evictedBy(result))
 	y.record()
-	y.enrol(p)
+	y.enrol(p, slices.Collect(maps.Values(result.Conflicts))...)
 	return nil
 }
 

@@ -36,16 +36,12 @@ func (v *View) Accept(check Check, tx *btcutil.Tx) (*mempool.MempoolAcceptResult
 // parents only when it has a conflict, so a long chain does not cost its square.
 func (v *View) accept(check Check, tx *btcutil.Tx, rank uint64) (*mempool.MempoolAcceptResult, error) {
 	absent := func(e *entry) bool { return e == nil || !e.shown || e.rank >= rank }
-	var parents, others []*entry
+	var parents []*entry
 	for _, in := range tx.MsgTx().TxIn {
 		parents = append(parents, v.entries[in.PreviousOutPoint.Hash])
-		for _, conflict := range v.index.spenders[in.PreviousOutPoint] {
-			if conflict != *tx.Hash() || v.Shows(conflict) {
-				others = append(others, v.below(conflict)...)
-			}
-		}
 	}
-	parents, others = slices.DeleteFunc(parents, absent), slices.DeleteFunc(append(others, v.makeWayFor(tx)...), absent)
+	parents = slices.DeleteFunc(parents, absent)
+	others := slices.DeleteFunc(append(v.aroundConflicts(tx), v.makeWayFor(tx)...), absent)
 	if len(others) == 0 {
 		result, err := check.Accept(tx, descsOf(slices.Clone(parents)))
 		if len(parents) == 0 || err == nil && len(result.Conflicts) == 0 || IsOrphan(err) {
@@ -64,6 +60,18 @@ func (v *View) accept(check Check, tx *btcutil.Tx, rank uint64) (*mempool.Mempoo
 		}
 	}
 	return check.Accept(tx, descsOf(family))
+}
+
+// aroundConflicts returns the entries that add to what tx would have to evict, or take from it.
+func (v *View) aroundConflicts(tx *btcutil.Tx) (found []*entry) {
+	for _, in := range tx.MsgTx().TxIn {
+		for _, conflict := range v.index.spenders[in.PreviousOutPoint] {
+			if conflict != *tx.Hash() || v.Shows(conflict) {
+				found = append(found, v.below(conflict)...)
+			}
+		}
+	}
+	return found
 }
 
 // makeWayFor returns the entries that evict a parent of tx, or a spend of its coins.

@@ -10,7 +10,7 @@ import (
 )
 
 // index leads from an event to the transactions that it may bear on. It has the pending
-// ones, their conflicts, and the public ancestors of both. It forgets nothing, since a
+// ones, their rivals, and the public ancestors of both. It forgets nothing, since a
 // tie too many only costs a check. The view builds a new one when it has doubled.
 type index struct {
 	public func(*chainhash.Hash) *mempool.TxDesc
@@ -20,6 +20,9 @@ type index struct {
 	dependents map[chainhash.Hash][]chainhash.Hash
 	ties       map[[2]chainhash.Hash]bool
 
+	// Of a transaction's dependents, children spend it, and opposed have it for a rival.
+	children, opposed map[chainhash.Hash][]chainhash.Hash
+
 	// These are the ties and the view's entries when it was built.
 	firstTies, firstEntries int
 }
@@ -28,6 +31,7 @@ func newIndex(public func(*chainhash.Hash) *mempool.TxDesc) index {
 	return index{
 		public: public, watched: map[chainhash.Hash]bool{}, spenders: map[wire.OutPoint][]chainhash.Hash{},
 		dependents: map[chainhash.Hash][]chainhash.Hash{}, ties: map[[2]chainhash.Hash]bool{},
+		children: map[chainhash.Hash][]chainhash.Hash{}, opposed: map[chainhash.Hash][]chainhash.Hash{},
 	}
 }
 
@@ -47,6 +51,7 @@ func (x *index) watch(tx *btcutil.Tx) {
 		coin := in.PreviousOutPoint
 		if !known {
 			x.spenders[coin] = append(x.spenders[coin], txid)
+			x.children[coin.Hash] = append(x.children[coin.Hash], txid)
 			x.tie(coin.Hash, txid)
 		}
 		if !x.watched[coin.Hash] {
@@ -64,14 +69,29 @@ func (x *index) tie(on, txid chainhash.Hash) {
 	}
 }
 
+// oppose notes that an entry can only be accepted by evicting a rival.
+func (x *index) oppose(rival *btcutil.Tx, txid chainhash.Hash) {
+	id := *rival.Hash()
+	x.watch(rival)
+	x.tie(id, txid)
+	if !slices.Contains(x.opposed[id], txid) {
+		x.opposed[id] = append(x.opposed[id], txid)
+	}
+}
+
 // below returns a transaction and all that rest on it, parents first.
-func (x *index) below(txid chainhash.Hash) (found []chainhash.Hash) {
+func (x *index) below(txid chainhash.Hash) []chainhash.Hash { return walk(x.dependents, txid) }
+
+// descendants returns it and those that spend from it, parents first.
+func (x *index) descendants(txid chainhash.Hash) []chainhash.Hash { return walk(x.children, txid) }
+
+func walk(edges map[chainhash.Hash][]chainhash.Hash, txid chainhash.Hash) (found []chainhash.Hash) {
 	seen := map[chainhash.Hash]bool{}
 	var visit func(chainhash.Hash)
 	visit = func(txid chainhash.Hash) {
 		if !seen[txid] {
 			seen[txid] = true
-			for _, next := range slices.Backward(x.dependents[txid]) {
+			for _, next := range slices.Backward(edges[txid]) {
 				visit(next)
 			}
 			found = append(found, txid)

@@ -26,10 +26,14 @@ type entry struct {
 	shown   bool
 	refusal error
 
-	// victims are those that it evicts, and conflict the last public spend of its coins.
-	victims  map[chainhash.Hash]*btcutil.Tx
-	conflict *btcutil.Tx
+	// victims are those that it evicts. rivals are those that it would have to: public spends of
+	// its coins, and their descendants. It may be accepted once any of them has gone.
+	victims, rivals map[chainhash.Hash]*btcutil.Tx
 }
+
+// maxRivals is one more than a replacement may evict. With more, only a block is sure to have
+// an entry judged again.
+const maxRivals = mempool.MaxReplacementEvictions + 1
 
 func byRank(a, b *entry) int { return cmp.Compare(a.rank, b.rank) }
 
@@ -64,14 +68,22 @@ func New(check Check, public func(*chainhash.Hash) *mempool.TxDesc) *View {
 // Has reports whether a transaction is pending, whatever btcd makes of it.
 func (v *View) Has(txid chainhash.Hash) bool { return v.entries[txid] != nil }
 
-// Add offers a transaction after all others but its own descendants.
-func (v *View) Add(desc *mempool.TxDesc) {
+// Add offers a transaction after all others but its own descendants. rivals are those that it
+// is known to conflict with, since a refusal would not name them.
+func (v *View) Add(desc *mempool.TxDesc, rivals ...*btcutil.Tx) {
 	txid := *desc.Tx.Hash()
 	v.entries[txid] = &entry{TxDesc: desc}
 	v.index.watch(desc.Tx)
+	for _, rival := range rivals {
+		v.oppose(txid, rival)
+	}
+	for _, each := range v.index.descendants(txid) {
+		if e := v.entries[each]; e != nil {
+			v.lastRank++
+			e.rank = v.lastRank
+		}
+	}
 	for _, e := range v.below(txid) {
-		v.lastRank++
-		e.rank = v.lastRank
 		v.unsettle(e)
 	}
 }
@@ -86,19 +98,36 @@ func (v *View) Remove(txid chainhash.Hash) {
 }
 
 // Touch reports a transaction that has entered the mempool or a block. One that has
-// nothing to do with the pending ones costs two look-ups for each input.
+// nothing to do with the pending ones costs three look-ups for each input.
 func (v *View) Touch(tx *btcutil.Tx) {
 	v.touch(*tx.Hash())
 	for _, in := range tx.MsgTx().TxIn {
 		if e := v.evicted[in.PreviousOutPoint.Hash]; e != nil {
 			v.touch(*e.Tx.Hash())
 		}
+		for _, txid := range v.index.opposed[in.PreviousOutPoint.Hash] {
+			v.oppose(txid, tx)
+		}
 		for _, spender := range v.index.spenders[in.PreviousOutPoint] {
 			v.touch(spender)
-			if e := v.entries[spender]; e != nil && spender != *tx.Hash() {
-				e.conflict = tx
-			}
+			v.oppose(spender, tx)
 		}
+	}
+}
+
+// oppose gives a transaction a rival, if it is pending, and forgets those that have gone.
+func (v *View) oppose(txid chainhash.Hash, rival *btcutil.Tx) {
+	e, id := v.entries[txid], *rival.Hash()
+	if e == nil || id == txid || e.rivals[id] != nil || v.public(&id) == nil {
+		return
+	}
+	if e.rivals == nil {
+		e.rivals = map[chainhash.Hash]*btcutil.Tx{}
+	}
+	maps.DeleteFunc(e.rivals, func(old chainhash.Hash, _ *btcutil.Tx) bool { return v.public(&old) == nil })
+	if len(e.rivals) < maxRivals {
+		e.rivals[id] = rival
+		v.index.oppose(rival, txid)
 	}
 }
 
@@ -193,7 +222,14 @@ func (v *View) judge(e *entry) (evicted []chainhash.Hash) {
 		}
 		return nil
 	}
-	for txid, victim := range result.Conflicts {
+	// What an earlier entry has evicted stays so, when that is evicted in its turn.
+	victims := maps.Clone(result.Conflicts)
+	for txid := range result.Conflicts {
+		if old := v.entries[txid]; old != nil {
+			maps.Copy(victims, old.victims)
+		}
+	}
+	for txid, victim := range victims {
 		for _, other := range v.below(txid) {
 			if other.rank > e.rank {
 				v.unsettle(other)
@@ -204,11 +240,12 @@ func (v *View) judge(e *entry) (evicted []chainhash.Hash) {
 			old.refusal, evicted = fmt.Errorf("transaction %v evicts it", e.Tx.Hash()), append(evicted, txid)
 		}
 		v.evicted[txid] = e
+		v.oppose(*e.Tx.Hash(), victim)
 		for _, in := range victim.MsgTx().TxIn {
 			v.freed[in.PreviousOutPoint] = e
 		}
 	}
-	e.shown, e.victims = true, result.Conflicts
+	e.shown, e.victims = true, victims
 	for _, in := range e.Tx.MsgTx().TxIn {
 		v.spends[in.PreviousOutPoint] = e
 	}
@@ -219,9 +256,8 @@ func (v *View) judge(e *entry) (evicted []chainhash.Hash) {
 func (v *View) watch(e *entry) {
 	txid := *e.Tx.Hash()
 	v.index.watch(e.Tx)
-	if e.conflict != nil {
-		v.index.watch(e.conflict)
-		v.index.tie(*e.conflict.Hash(), txid)
+	for _, rival := range e.rivals {
+		v.index.oppose(rival, txid)
 	}
 	for id, victim := range e.victims {
 		v.index.watch(victim)
@@ -232,6 +268,13 @@ func (v *View) watch(e *entry) {
 	}
 	for _, other := range v.makeWayFor(e.Tx) {
 		v.index.tie(*other.Tx.Hash(), txid)
+	}
+	if len(e.rivals) > 0 {
+		for _, other := range v.aroundConflicts(e.Tx) {
+			if other.rank < e.rank && len(other.victims) > 0 {
+				v.index.tie(*other.Tx.Hash(), txid)
+			}
+		}
 	}
 }
 
