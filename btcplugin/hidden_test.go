@@ -99,6 +99,9 @@ func TestGuardsThatAnswerProbesAndHangUpOnPaymentsArePassedOver(t *testing.T) {
 			pass(time.Hour)
 			require.Equal(t, named[:keeper+1], far.given(tx))
 			require.Zero(t, copiesAt(peers, tx))
+			for _, later := range named[keeper+1:] {
+				require.Zero(t, far.linksTo(later))
+			}
 		})
 	}
 }
