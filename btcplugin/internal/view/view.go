@@ -77,11 +77,9 @@ func (v *View) Add(desc *mempool.TxDesc, rivals ...*btcutil.Tx) {
 	for _, rival := range rivals {
 		v.oppose(txid, rival)
 	}
-	for _, each := range v.index.descendants(txid) {
-		if e := v.entries[each]; e != nil {
-			v.lastRank++
-			e.rank = v.lastRank
-		}
+	for _, e := range v.entriesAmong(v.index.descendants(txid)) {
+		v.lastRank++
+		e.rank = v.lastRank
 	}
 	for _, e := range v.below(txid) {
 		v.unsettle(e)
@@ -155,8 +153,10 @@ func (v *View) touch(txid chainhash.Hash) {
 }
 
 // below returns the entries whose verdicts depend on a transaction, parents first.
-func (v *View) below(txid chainhash.Hash) (found []*entry) {
-	for _, each := range v.index.below(txid) {
+func (v *View) below(txid chainhash.Hash) []*entry { return v.entriesAmong(v.index.below(txid)) }
+
+func (v *View) entriesAmong(txids []chainhash.Hash) (found []*entry) {
+	for _, each := range txids {
 		if e := v.entries[each]; e != nil {
 			found = append(found, e)
 		}

@@ -73,7 +73,7 @@ func (m *Machine) runClocks(p *Payment, passed time.Duration) {
 		return
 	}
 	obstructed := p.wait != "" && p.wait == m.obstacle(p) && p.Held < relay.StrandedWait
-	if obstructed || m.world.Heard && (m.isStranded(p) || m.calls(p) && m.isAtHome(p)) {
+	if obstructed || m.world.Heard && m.isAtHome(p) && (m.calls(p) || !m.usable(p)) {
 		p.Held += passed
 	}
 	isOut := p.Silence > 0 || p.hasLeft() || p.last() != nil && p.lastStep() != journal.Follow && p.lastStep() != journal.Call
